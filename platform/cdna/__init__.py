@@ -1,0 +1,30 @@
+"""A market for spare mobile data and spectrum. The names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from cdna.errors import CdnaError, InputError
+
+if TYPE_CHECKING:
+    from cdna.clearing import Clearing, clear
+    from cdna.market.reasons import Reason
+    from cdna.market.snapshot import Snapshot
+    from cdna.market.snapshot_format import load_snapshot
+
+__all__ = ["CdnaError", "Clearing", "InputError", "Reason", "Snapshot", "clear", "load_snapshot"]
+
+# Imported on first use, so that `cdna --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "Clearing": "cdna.clearing",
+    "Reason": "cdna.market.reasons",
+    "Snapshot": "cdna.market.snapshot",
+    "clear": "cdna.clearing",
+    "load_snapshot": "cdna.market.snapshot_format",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'cdna' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(_HOMES[name]), name)
+    return globals()[name]

@@ -1,0 +1,135 @@
+"""What a market is told, and what it answers."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from msgspec import Meta
+
+from cdna.market.reasons import Reason
+from cdna.records import Count, QosClass
+from cdna.schema import (
+    MAX_CHANNELS,
+    MAX_PLAN_GB,
+    Coordinate,
+    Credits,
+    Decibels,
+    Gigabytes,
+    Id,
+    Share,
+    Strict,
+)
+from cdna.units import DAY_S
+
+DEFAULT_MARKET = "main"
+MAX_MARKET_LENGTH = 64
+
+HexAddress = Annotated[str, Meta(pattern="^0x[0-9a-fA-F]{40}$", max_length=42)]
+Offset = Annotated[float, Meta(ge=0, le=DAY_S)]
+Duration = Annotated[float, Meta(gt=0, le=DAY_S)]
+Rounds = Annotated[int, Meta(ge=1, le=1_000_000)]
+
+
+class Event(Strict, frozen=True, tag_field="type", tag=str.lower, omit_defaults=True):
+    pass
+
+
+class Register(Event, frozen=True):
+    """Introduce a user, with the address that stands for it on the chain."""
+
+    user: Id
+    address: HexAddress
+    qos_class: QosClass = 1
+
+
+class Bid(Event, frozen=True):
+    """Ask for data from `start_s` into each of the next `rounds` rounds. Replaces the last order."""
+
+    user: Id
+    x: Coordinate
+    y: Coordinate
+    start_s: Offset = 0.0
+    duration_s: Duration | None = None
+    plan_gb: Gigabytes = 10.0
+    min_sinr_db: Decibels = 10.0
+    max_gb: Annotated[float, Meta(ge=1e-9, le=MAX_PLAN_GB)] | None = None
+    rounds: Rounds = 1
+
+
+class Offer(Event, frozen=True):
+    """Offer to relay. `plan_gb` and `spare_gb` are for a whole billing period, before any sale."""
+
+    user: Id
+    x: Coordinate
+    y: Coordinate
+    start_s: Offset = 0.0
+    duration_s: Duration | None = None
+    plan_gb: Gigabytes = 10.0
+    spare_gb: Gigabytes | None = None
+    availability: Annotated[list[Share], Meta(max_length=MAX_CHANNELS)] | None = None
+    plan_price: Credits = 1.0
+    energy_cost: Credits = 0.0
+    rounds: Rounds = 1
+
+
+class Withdraw(Event, frozen=True):
+    """Take back the user's bid or offer."""
+
+    user: Id
+
+
+class Channel(Event, frozen=True):
+    """Open or close a channel throughout the market."""
+
+    channel: Annotated[int, Meta(ge=0, lt=MAX_CHANNELS)]
+    open: bool
+
+
+class Report(Event, frozen=True):
+    """The share of a trade that the other side delivered, or paid."""
+
+    user: Id
+    trade: Count
+    share: Share
+
+
+Order = Bid | Offer
+Input = Register | Bid | Offer | Withdraw | Channel | Report
+
+
+class Match(Event, frozen=True):
+    trade: int
+    buyer: str
+    seller: str
+    channel: int
+    volume_bytes: int
+    price_micro: int
+
+
+class Unmatched(Event, frozen=True):
+    buyer: str
+    reason: Reason
+
+
+class Score(Event, frozen=True):
+    user: str
+    reliability: float
+    standing: float
+
+
+class Refusal(StrEnum):
+    """Why an event had no effect."""
+
+    OUT_OF_RANGE = "out_of_range"
+    ALREADY_REGISTERED = "already_registered"
+    UNKNOWN_TRADE = "unknown_trade"
+    NOT_YOUR_TRADE = "not_your_trade"
+    LATE_REPORT = "late_report"
+    REPEATED_REPORT = "repeated_report"
+
+
+class RefusedError(Exception):
+    """An event was refused, and changed nothing."""
+
+    def __init__(self, reason: Refusal, detail: str) -> None:
+        super().__init__(f"{reason}: {detail}")
+        self.reason, self.detail = reason, detail

@@ -1,0 +1,185 @@
+"""A seller's price: the lowest at which its supply meets its buyers' demand.
+
+A *basket* holds the links that one seller serves, or would serve after a change. In
+`x = 1 / price`, demand and supply are piecewise linear, so the price is found exactly.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cdna.arrays import NONE, Ints, Rows, inlined, kernel, record
+from cdna.market.links import Game
+
+NO_PRICE = math.inf
+"""The price of a basket that its seller cannot serve."""
+HIGHEST_PRICE = 1e9
+_NEWTON_STEPS = 100
+
+_ITEM = record("trust_in_buyer", "willingness", "plan_gb", "q_min", "q_max")
+
+
+def new_basket(game: Game) -> Rows:
+    """Room for a link on every channel."""
+    return np.empty(game.channels, _ITEM)
+
+
+@inlined
+def quote(game: Game, held: Ints, seller: int, proposal: int, basket: Rows) -> tuple[float, float]:
+    """The price that `seller` asks, and its gain at that price.
+
+    `held` has each seller's link on each channel. A `proposal` other than NONE joins these, in
+    place of its buyer's and its channel's links. `basket` is scratch space.
+    """
+    links, size = game.links, 0
+    for channel in range(game.channels):
+        link = held[seller, channel]
+        if proposal != NONE:
+            if channel == links.channel[proposal]:
+                link = proposal
+            elif link != NONE and links.buyer[link] == links.buyer[proposal]:
+                link = NONE
+        if link != NONE:
+            item, buyer = basket[size], game.buyers[links.buyer[link]]
+            item.trust_in_buyer = links.trust_in_buyer[link]
+            item.willingness = links.trust_in_seller[link] / (1 - buyer.subsidy)
+            item.plan_gb, item.q_min, item.q_max = buyer.plan_gb, buyer.q_min, links.q_max[link]
+            size += 1
+    return _quote(basket[:size], game.sellers[seller])
+
+
+@inlined
+def volume_gb(game: Game, link: int, price: float) -> float:
+    """What the link's buyer takes at `price`: its demand (eq. 27), within the link's limits."""
+    buyer, links = game.buyers[game.links.buyer[link]], game.links
+    demand = links.trust_in_seller[link] / ((1 - buyer.subsidy) * price) - buyer.plan_gb
+    return float(min(max(demand, buyer.q_min), links.q_max[link]))
+
+
+@inlined
+def buyer_utility(game: Game, link: int, price: float) -> float:
+    """Eq. 23."""
+    if price == NO_PRICE:
+        return -math.inf
+    buyer, volume = game.buyers[game.links.buyer[link]], volume_gb(game, link, price)
+    value = game.links.trust_in_seller[link] * math.log(buyer.plan_gb + volume)
+    return float(value - (1 - buyer.subsidy) * price * volume)
+
+
+@kernel
+def _quote(basket: Rows, seller: Any) -> tuple[float, float]:
+    if len(basket) == 0:
+        return 0.0, 0.0
+    trust = 0.0
+    for item in basket:
+        trust += item.trust_in_buyer / len(basket)
+
+    price = _equilibrium(basket, seller, trust / seller.revenue_share)
+    if price > HIGHEST_PRICE:
+        return NO_PRICE, -math.inf
+    gain = _gain(basket, seller, trust, price)
+    if gain >= 0 or seller.energy_cost == 0:
+        return price, gain
+    price = _break_even(basket, seller, trust, price)
+    return (price, 0.0) if price <= HIGHEST_PRICE else (NO_PRICE, -math.inf)
+
+
+@inlined
+def _demand_gb(basket: Rows, x: float) -> float:
+    total = 0.0
+    for item in basket:
+        total += min(max(item.willingness * x - item.plan_gb, item.q_min), item.q_max)
+    return total
+
+
+@inlined
+def _excess_gb(basket: Rows, seller: Any, reluctance: float, x: float) -> float:
+    """Demand (eq. 27) less supply (eq. 28). It never falls as `x` rises."""
+    supply = min(max(seller.plan_gb - reluctance * x, 0.0), seller.spare_gb)
+    return float(_demand_gb(basket, x) - supply)
+
+
+@inlined
+def _breakpoint(basket: Rows, number: int) -> float:
+    """The `x` at which a buyer's demand leaves its lower limit (even) or meets its upper (odd)."""
+    item = basket[number // 2]
+    return float((item.plan_gb + (item.q_max if number % 2 else item.q_min)) / item.willingness)
+
+
+@kernel
+def _equilibrium(basket: Rows, seller: Any, reluctance: float) -> float:
+    most_gb, scale_gb, saturation = 0.0, seller.plan_gb, 0.0
+    for item in basket:
+        most_gb += item.q_max
+        scale_gb += item.plan_gb
+        saturation = max(saturation, (item.plan_gb + item.q_max) / item.willingness)
+    if most_gb == 0:
+        return 0.0
+    # The usual case: the price is so low that every buyer takes all its link can carry.
+    x = (seller.plan_gb - most_gb) / reluctance
+    if most_gb <= seller.spare_gb and x >= saturation:
+        return float(1 / x)
+
+    # Where demand and supply are both flat and equal, rounding must not pick the wrong end.
+    tolerance_gb = 1e-14 * scale_gb
+    low, low_excess = 0.0, _excess_gb(basket, seller, reluctance, 0.0)
+    if low_excess > tolerance_gb:
+        return NO_PRICE
+    high, high_excess = math.inf, 0.0
+    for number in range(-2, 2 * len(basket)):
+        if number < 0:
+            x = (seller.plan_gb - (seller.spare_gb if number == -1 else 0.0)) / reluctance
+        else:
+            x = _breakpoint(basket, number)
+        if low < x < high:
+            excess = _excess_gb(basket, seller, reluctance, x)
+            if excess <= tolerance_gb:
+                low, low_excess = x, min(excess, 0.0)
+            else:
+                high, high_excess = x, excess
+    if high == math.inf:
+        return 1 / low
+    return 1 / (low + (high - low) * low_excess / (low_excess - high_excess))
+
+
+@inlined
+def _gain(basket: Rows, seller: Any, trust: float, price: float) -> float:
+    """How much better off the seller is than with no buyers."""
+    sold_gb = _demand_gb(basket, 1 / price)
+    income = seller.revenue_share * price * sold_gb - len(basket) * seller.energy_cost
+    return float(trust * math.log1p(-sold_gb / seller.plan_gb) + income)
+
+
+@kernel
+def _break_even(basket: Rows, seller: Any, trust: float, price: float) -> float:
+    """The lowest price above `price` at which the seller's gain is zero.
+
+    The gain is concave between two breakpoints of demand, so Newton's method climbs to the
+    stretch's first root without passing it, or shows that there is none.
+    """
+    for _ in range(2 * len(basket) + 1):
+        end = NO_PRICE
+        for number in range(2 * len(basket)):
+            if price < 1 / _breakpoint(basket, number) < end:
+                end = 1 / _breakpoint(basket, number)
+        inside = (1 / price + 1 / end) / 2
+        elastic = 0.0
+        for item in basket:
+            if item.q_min < item.willingness * inside - item.plan_gb < item.q_max:
+                elastic += item.willingness
+
+        for _ in range(_NEWTON_STEPS):
+            sold_gb = _demand_gb(basket, 1 / price)
+            slope = seller.revenue_share * (sold_gb - elastic / price)
+            slope += trust * elastic / (price * price * (seller.plan_gb - sold_gb))
+            step = -_gain(basket, seller, trust, price) / slope
+            if not (slope > 0 and price + step < end):
+                break
+            price += step
+            if step <= 1e-14 * price:
+                return price
+        if end == NO_PRICE:
+            break
+        price = end
+    return NO_PRICE

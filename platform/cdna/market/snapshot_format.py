@@ -1,0 +1,204 @@
+"""The JSON form of a snapshot."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from operator import attrgetter
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from cdna.arrays import Floats
+from cdna.errors import InputError, quoted
+from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
+from cdna.schema import (
+    Channels,
+    Coordinate,
+    Credits,
+    Decibels,
+    Gigabytes,
+    Id,
+    Seconds,
+    Share,
+    Strict,
+    validated,
+)
+from cdna.settings import MarketSettings
+from cdna.text import read_json
+
+
+class BuyerEntry(Strict, frozen=True):
+    id: Id | int
+    x: Coordinate
+    y: Coordinate
+    min_sinr_db: Decibels = 10.0
+    start_s: Seconds = 0.0
+    duration_s: Seconds = 300.0
+    plan_gb: Gigabytes = 10.0
+    max_gb: Gigabytes | None = None
+    subsidy: Annotated[float, Meta(ge=0, le=0.9999)] = 0.7
+
+
+class SellerEntry(Strict, frozen=True):
+    id: Id | int
+    x: Coordinate
+    y: Coordinate
+    start_s: Seconds = 0.0
+    duration_s: Seconds = 600.0
+    plan_gb: Gigabytes = 10.0
+    spare_gb: Gigabytes | None = None
+    plan_price: Credits = 1.0
+    energy_cost: Credits = 0.0
+    revenue_share: Annotated[float, Meta(ge=0.0001, le=1)] = 0.7
+    availability: list[Share] | None = None
+
+
+class LinkEntry(Strict, frozen=True):
+    buyer: Id | int
+    seller: Id | int
+    availability: list[Share] | None = None
+    trust_in_seller: Share = 1.0
+    trust_in_buyer: Share = 1.0
+
+
+class Document(Strict, frozen=True):
+    channels: Channels
+    settings: MarketSettings = MarketSettings()
+    buyers: tuple[BuyerEntry, ...] = ()
+    sellers: tuple[SellerEntry, ...] = ()
+    links: tuple[LinkEntry, ...] = ()
+    version: Literal[1] = 1
+
+
+def load_snapshot(source: str | os.PathLike[str] | Mapping[str, Any]) -> Snapshot:
+    """Read a snapshot from a JSON file, or from a dict of the same form.
+
+    Raises:
+        InputError: naming the field that is missing, unknown or out of range.
+    """
+    if isinstance(source, str | os.PathLike):
+        name, content = os.fspath(source), read_json(Path(source))
+    else:
+        name, content = "snapshot", plain(source)
+    document = validated(content, Document, name)
+    try:
+        return _columns(document)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def plain(content: object) -> Any:
+    """`content` with its NumPy numbers and arrays as Python's own."""
+
+    def from_numpy(value: object) -> object:
+        if isinstance(value, np.generic | np.ndarray):
+            return value.tolist()
+        return dict(value) if isinstance(value, Mapping) else repr(value)
+
+    try:
+        return msgspec.to_builtins(content, enc_hook=from_numpy)
+    except TypeError as error:
+        raise InputError(f"snapshot: {error}.") from None
+
+
+def _columns(document: Document) -> Snapshot:
+    seen: set[str] = set()
+    for party in (*document.buyers, *document.sellers):
+        if str(party.id) in seen:
+            raise InputError(f"duplicate id {quoted(party.id)}. Give each party its own.")
+        seen.add(str(party.id))
+    buyers = buyer_columns(document.buyers)
+    sellers = seller_columns(document.sellers, document.channels)
+    overrides = _overrides(document.links, buyers, sellers)
+    return Snapshot(document.channels, document.settings, buyers, sellers, overrides)
+
+
+def buyer_columns(entries: Sequence[BuyerEntry]) -> Buyers:
+    return Buyers(
+        id=[str(entry.id) for entry in entries],
+        max_gb=np.array([math.inf if e.max_gb is None else e.max_gb for e in entries], float),
+        **_numbers(entries, Buyers, besides={"id", "max_gb"}),
+    )
+
+
+def seller_columns(entries: Sequence[SellerEntry], channels: int) -> Sellers:
+    spare_gb = [e.plan_gb / 2 if e.spare_gb is None else e.spare_gb for e in entries]
+    return Sellers(
+        id=[str(entry.id) for entry in entries],
+        spare_gb=np.array(spare_gb, float),
+        availability=_availability(entries, np.ones((len(entries), channels)), "sellers"),
+        **_numbers(entries, Sellers, besides={"id", "spare_gb", "availability"}),
+    )
+
+
+def _overrides(entries: Sequence[LinkEntry], buyers: Buyers, sellers: Sellers) -> Overrides:
+    def positions(side: str, ids: Sequence[str]) -> Any:
+        index = {name: position for position, name in enumerate(ids)}
+        names = [str(getattr(entry, side)) for entry in entries]
+        for number, name in enumerate(names):
+            if name not in index:
+                raise InputError(f"links[{number}].{side} is {quoted(name)}: no such {side}.")
+        return np.array([index[name] for name in names], np.int64)
+
+    buyer, seller = positions("buyer", buyers.id), positions("seller", sellers.id)
+    _, order, counts = np.unique(
+        buyer * len(sellers.id) + seller, return_index=True, return_counts=True
+    )
+    if len(order) < len(entries):
+        twice = entries[order[counts.argmax()]]
+        raise InputError(
+            f"duplicate link between {quoted(twice.buyer)} and {quoted(twice.seller)}. Keep one."
+        )
+    trust = _numbers(entries, Overrides, besides={"buyer", "seller", "availability"})
+    return Overrides(
+        buyer=buyer[order],
+        seller=seller[order],
+        availability=_availability(entries, sellers.availability[seller], "links")[order],
+        **{name: column[order] for name, column in trust.items()},
+    )
+
+
+def _numbers(entries: Sequence[object], table: Any, besides: set[str]) -> dict[str, Floats]:
+    names = [field.name for field in fields(table) if field.name not in besides]
+    return {name: np.fromiter(map(attrgetter(name), entries), float) for name in names}
+
+
+def _availability(entries: Sequence[SellerEntry | LinkEntry], rows: Floats, table: str) -> Floats:
+    """`rows`, with those replaced whose entry gives its own."""
+    for number, entry in enumerate(entries):
+        if entry.availability is None:
+            continue
+        if len(entry.availability) != rows.shape[1]:
+            raise InputError(
+                f"{table}[{number}].availability has {len(entry.availability)} values. "
+                f"Give one for each of the {rows.shape[1]} channels."
+            )
+        rows[number] = entry.availability
+    return rows
+
+
+def snapshot_to_dict(snapshot: Snapshot) -> dict[str, Any]:
+    """The document from which `load_snapshot` makes `snapshot` again."""
+
+    def entries(table: Any) -> list[dict[str, Any]]:
+        columns = {field.name: plain(getattr(table, field.name)) for field in fields(table)}
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    buyers, links = entries(snapshot.buyers), entries(snapshot.overrides)
+    for buyer in buyers:
+        if buyer["max_gb"] == math.inf:
+            buyer["max_gb"] = None
+    for link in links:
+        link["buyer"] = snapshot.buyers.id[link["buyer"]]
+        link["seller"] = snapshot.sellers.id[link["seller"]]
+    return {
+        "channels": snapshot.channels,
+        "settings": msgspec.to_builtins(snapshot.settings),
+        "buyers": buyers,
+        "sellers": entries(snapshot.sellers),
+        "links": links,
+    }

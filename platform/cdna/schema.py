@@ -1,0 +1,107 @@
+"""Ranges of the model's quantities, and the check of users' documents against them.
+
+Every number has two bounds, which also keeps out NaN and the infinities.
+"""
+
+import re
+from typing import Annotated, Any, TypeVar
+
+import msgspec
+from msgspec import Meta, inspect
+
+from cdna.errors import InputError, quoted, suggestion
+
+MAX_CHANNELS = 256
+MAX_ID_LENGTH = 256
+MAX_COORDINATE_M = 1e9
+MAX_PLAN_GB = 1e6
+MIN_SINR_DB, MAX_SINR_DB = -30.0, 120.0
+
+Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
+Channels = Annotated[int, Meta(ge=1, le=MAX_CHANNELS)]
+Coordinate = Annotated[float, Meta(ge=-MAX_COORDINATE_M, le=MAX_COORDINATE_M)]
+Credits = Annotated[float, Meta(ge=0, le=1e6)]
+Decibels = Annotated[float, Meta(ge=MIN_SINR_DB, le=MAX_SINR_DB)]
+Gigabytes = Annotated[float, Meta(ge=0, le=MAX_PLAN_GB)]
+Seconds = Annotated[float, Meta(ge=0, le=1e12)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+
+T = TypeVar("T")
+
+
+class Strict(msgspec.Struct, frozen=True, forbid_unknown_fields=True, gc=False):
+    """A document in which a misspelt field is an error and not a default."""
+
+
+def validated(document: object, kind: type[T], source: str) -> T:
+    """`document` as a `kind`, or an error that names the field at fault."""
+    try:
+        return msgspec.convert(document, kind)
+    except msgspec.ValidationError as error:
+        raise InputError(f"{source}: {_explain(str(error), document, kind)}") from None
+
+
+def _explain(message: str, document: Any, kind: type) -> str:
+    problem, _, path = message.partition(" - at `$")
+    path = path.rstrip("`").lstrip(".")
+    value, expected, owner = _follow(path, document, inspect.type_info(kind))
+    where = f" in {path}{owner}" if path else ""
+    if found := re.search(r"unknown field `(.*)`", problem, re.DOTALL):
+        return f"unknown field {quoted(found[1])}{where}. {_where_it_belongs(found[1], expected)}"
+    if found := re.search(r"missing required field `(.*)`", problem):
+        return f"the field {quoted(found[1])} is missing{where}."
+    if isinstance(value, float | int) and not isinstance(value, bool):
+        shown = "NaN" if value != value else str(value)[:60]
+    else:
+        shown = "null" if value is None else quoted(value)
+    return f"{path or 'the document'}{owner} is {shown}. It must be {_describe(expected)}."
+
+
+def _follow(path: str, value: Any, expected: Any) -> tuple[Any, Any, str]:
+    """The value at `path`, its expected type, and the id of the party it belongs to."""
+    owner = ""
+    for name, index in re.findall(r"(\w+)|\[(\d+)\]", path):
+        if isinstance(expected, inspect.UnionType):
+            expected = expected.types[0]
+        if name:
+            if isinstance(value.get("id"), str) and name != "id":
+                owner = f" (id {quoted(value['id'])})"
+            expected = next(field.type for field in expected.fields if field.encode_name == name)
+        elif isinstance(expected, inspect.TupleType):
+            expected = expected.item_types[int(index)]
+        else:
+            expected = expected.item_type
+        value = value[name or int(index)]
+    return value, expected, owner
+
+
+def _where_it_belongs(name: str, expected: Any) -> str:
+    for field in expected.fields:
+        if name in (inner.name for inner in getattr(field.type, "fields", ())):
+            return f"It belongs under {field.name}."
+    return suggestion(name, (field.name for field in expected.fields))
+
+
+def _describe(expected: Any) -> str:
+    match expected:
+        case inspect.UnionType(types):
+            return " or ".join(map(_describe, types))
+        case inspect.FloatType() | inspect.IntType():
+            noun = "a number" if isinstance(expected, inspect.FloatType) else "a whole number"
+            words = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
+            bounds = ((word, getattr(expected, bound)) for bound, word in words.items())
+            limits = " and ".join(f"{word} {n:.12g}" for word, n in bounds if n is not None)
+            return f"{noun}, {limits}" if limits else noun
+        case inspect.StrType(max_length=int(longest)):
+            return f"text of 1 to {longest} characters"
+        case inspect.TupleType(items):
+            return f"a list of {len(items)} values"
+        case inspect.ListType() | inspect.VarTupleType():
+            return "a list" + (" with at least one value" if expected.min_length else "")
+        case inspect.StructType():
+            return "a set of named fields"
+        case inspect.NoneType():
+            return "null"
+        case inspect.BoolType():
+            return "true or false"
+    return "text"

@@ -1,0 +1,1 @@
+"""The kernels that look for a good, stable matching."""

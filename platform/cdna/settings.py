@@ -1,0 +1,108 @@
+"""Every setting, with its default and its range. `docs/settings.md` explains each."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import tomli_w
+from msgspec import Meta
+
+from cdna.schema import Channels, Credits, Decibels, Gigabytes, Id, Share, Strict, validated
+from cdna.text import read_toml
+from cdna.units import DAY_S
+
+Metres = Annotated[float, Meta(ge=1, le=1e6)]
+Positive = Annotated[float, Meta(gt=0, le=1e15)]
+InnerShare = Annotated[float, Meta(ge=0.0001, le=0.9999)]
+
+
+class MarketSettings(Strict, frozen=True):
+    """The radio model and the rules of matching: a snapshot's `settings`."""
+
+    bandwidth_mhz: Annotated[float, Meta(gt=0, le=1e5)] = 1.0
+    transmit_snr: Positive = 8.1e9
+    antenna_gain: Positive = 62.5
+    path_loss_exponent: Annotated[float, Meta(ge=1, le=10)] = 4.0
+    range_m: Metres = 500.0
+    interference_range_m: Metres = 500.0
+    max_spare_share: InnerShare = 0.9
+    trust_threshold: Share = 0.5
+    switch_margin: Credits = 0.01
+    benefit_share: Annotated[float, Meta(gt=0, le=1000)] = 1.0
+    max_iterations: Annotated[int, Meta(ge=0, le=100_000)] = 500
+
+
+class TrustSettings(Strict, frozen=True):
+    """How reports become trust (Section VI)."""
+
+    model: Id = "paper"
+    prior: InnerShare = 0.7
+    newest_weight: Share = 0.3
+    direct_weight: Share = 0.7
+    steepness: Annotated[float, Meta(ge=0, le=500)] = 20.0
+    reference_share: Share = 0.8
+    half_life_s: Positive = DAY_S / 2
+    lowest_share: InnerShare = 0.05
+    highest_share: InnerShare = 0.95
+
+
+class DeviceSettings(Strict, frozen=True):
+    """What a replay makes up, from the seed, where a trace is silent."""
+
+    seller_share: Share = 1 / 3
+    unreliable_share: Share = 0.2
+    reliable_range: tuple[Share, Share] = (0.9, 1.0)
+    unreliable_range: tuple[Share, Share] = (0.5, 0.9)
+    reliability_jitter: Share = 0.05
+    min_sinr_db: Annotated[tuple[Decibels, ...], Meta(min_length=1)] = (5.0, 10.0, 15.0, 20.0)
+    plans_gb: Annotated[tuple[Gigabytes, ...], Meta(min_length=1)] = (10.0, 20.0, 50.0)
+    spare_share: Share = 0.5
+    plan_price: Credits = 1.0
+    energy_cost: Credits = 0.0
+    scatter_m: Annotated[float, Meta(ge=0, le=1e5)] = 150.0
+    channel_busy_share: Share = 0.2
+    channel_spell_s: Annotated[float, Meta(ge=1, le=1e9)] = 1800.0
+    availability_range: tuple[Share, Share] = (0.5, 1.0)
+
+
+class Settings(Strict, frozen=True):
+    """All that decides a run's outcome, apart from its trace."""
+
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    scheme: Id = "distributed"
+    round_s: Annotated[int, Meta(ge=1, le=DAY_S)] = 300
+    channels: Channels = 5
+    billing_period_s: Annotated[int, Meta(ge=1, le=10**10)] = 30 * DAY_S
+    report_rounds: Annotated[int, Meta(ge=1, le=1000)] = 3
+    market: MarketSettings = MarketSettings()
+    trust: TrustSettings = TrustSettings()
+    devices: DeviceSettings = DeviceSettings()
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(msgspec.to_builtins(self))
+
+
+def load_settings(path: Path | None = None, **options: object) -> Settings:
+    """The defaults, then the file at `path`, then those `options` that are not None."""
+    settings = validated(read_toml(path), Settings, str(path)) if path else Settings()
+    given = {name: value for name, value in options.items() if value is not None}
+    return validated(msgspec.to_builtins(settings) | given, Settings, "the command line")
+
+
+def differences(old: Settings, new: Settings) -> list[str]:
+    """A phrase for each setting that differs."""
+    before, after = (dict(_flat(msgspec.to_builtins(settings))) for settings in (old, new))
+    return [
+        f"{name} was {before[name]} and is now {value}"
+        for name, value in after.items()
+        if before[name] != value
+    ]
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
