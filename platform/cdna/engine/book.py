@@ -1,0 +1,94 @@
+"""From the standing orders to a round's snapshot."""
+
+import math
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from cdna.arrays import Floats, Ints
+from cdna.engine.state import State
+from cdna.events import Bid, Offer, Order
+from cdna.market.neighbours import Points, find_neighbours
+from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
+from cdna.settings import Settings
+from cdna.trust.reputation import Reputation
+from cdna.units import BYTES_PER_GB, POINTS
+
+
+class Book(NamedTuple):
+    """A snapshot, with the user number of each of its parties, in ascending order."""
+
+    snapshot: Snapshot
+    buyers: Ints
+    sellers: Ints
+
+
+def open_book(state: State, settings: Settings, reputation: Reputation, round_number: int) -> Book:
+    orders = {user: state.orders[user].order for user in sorted(state.orders)}
+    bids = {user: order for user, order in orders.items() if isinstance(order, Bid)}
+    offers = {user: order for user, order in orders.items() if isinstance(order, Offer)}
+    buyer_users, seller_users = np.fromiter(bids, np.int64), np.fromiter(offers, np.int64)
+
+    subsidy = reputation.shares(buyer_users, round_number) / POINTS
+    buyers = _buyers(list(bids.values()), subsidy, settings)
+    revenue_share = reputation.shares(seller_users, round_number) / POINTS
+    sold_gb = np.array([state.sold_bytes.get(user, 0) for user in offers]) / BYTES_PER_GB
+    sellers = _sellers(list(offers.values()), revenue_share, sold_gb, settings)
+    sellers.availability[:, state.closed_channels] = 0
+
+    near = find_neighbours(
+        Points(buyers.x, buyers.y), Points(sellers.x, sellers.y), settings.market.range_m
+    )
+    buyer = near.owners()
+    seller = near.party[np.lexsort((near.party, buyer))]
+    pair = buyer_users[buyer], seller_users[seller]
+    overrides = Overrides(
+        buyer,
+        seller,
+        sellers.availability[seller],
+        trust_in_seller=reputation.trust(pair[0], pair[1], round_number) / POINTS,
+        trust_in_buyer=reputation.trust(pair[1], pair[0], round_number) / POINTS,
+    )
+    snapshot = Snapshot(settings.channels, settings.market, buyers, sellers, overrides)
+    return Book(snapshot, buyer_users, seller_users)
+
+
+def _buyers(bids: Sequence[Bid], subsidy: Floats, settings: Settings) -> Buyers:
+    return Buyers(
+        id=[bid.user for bid in bids],
+        duration_s=_durations_s(bids, settings),
+        max_gb=np.array([bid.max_gb or math.inf for bid in bids], float),
+        subsidy=subsidy,
+        **_columns(bids, "x", "y", "start_s", "plan_gb", "min_sinr_db"),
+    )
+
+
+def _sellers(
+    offers: Sequence[Offer], revenue_share: Floats, sold_gb: Floats, settings: Settings
+) -> Sellers:
+    plan_gb = np.array([offer.plan_gb for offer in offers], float)
+    spare_gb = np.array([o.plan_gb / 2 if o.spare_gb is None else o.spare_gb for o in offers], float)
+    spare_gb = np.minimum(spare_gb, settings.market.max_spare_share * plan_gb)
+    always = [1.0] * settings.channels
+    availability = np.array([offer.availability or always for offer in offers], float)
+    return Sellers(
+        id=[offer.user for offer in offers],
+        duration_s=_durations_s(offers, settings),
+        plan_gb=np.maximum(plan_gb - sold_gb, 0),
+        spare_gb=np.maximum(spare_gb - sold_gb, 0),
+        revenue_share=revenue_share,
+        availability=availability.reshape(-1, settings.channels),
+        **_columns(offers, "x", "y", "start_s", "plan_price", "energy_cost"),
+    )
+
+
+def _durations_s(orders: Sequence[Order], settings: Settings) -> Floats:
+    """An order ends with its round at the latest."""
+    rest = (min(o.duration_s or math.inf, settings.round_s - o.start_s) for o in orders)
+    return np.fromiter(rest, float)
+
+
+def _columns(orders: Sequence[Order], *names: str) -> dict[str, Floats]:
+    return {name: np.fromiter(map(attrgetter(name), orders), float) for name in names}

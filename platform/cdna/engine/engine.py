@@ -1,0 +1,216 @@
+"""One market, from round to round."""
+
+from hashlib import sha256
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from cdna import events, records
+from cdna.arrays import NONE
+from cdna.clearing import Clearing, clear_from
+from cdna.engine.book import Book, open_book
+from cdna.engine.state import OpenTrade, StandingOrder, State
+from cdna.engine.trades import trades_of
+from cdna.errors import InputError, quoted
+from cdna.events import Refusal, RefusedError
+from cdna.records import QOS_CLASSES, Charter, Round, Side
+from cdna.schemes import scheme_named
+from cdna.settings import Settings
+from cdna.trust.reputation import Reputation, Testimony, trust_model
+from cdna.units import POINTS
+
+
+class RoundResult(NamedTuple):
+    round: Round
+    """For the ledger."""
+    matches: list[events.Match]
+    unmatched: list[events.Unmatched]
+    scores: list[events.Score]
+    clearing: Clearing
+
+
+def check_settings(settings: Settings) -> None:
+    """Refuse settings that are each in range but that no market can run on."""
+    scheme_named(settings.scheme)
+    trust_model(settings.trust)
+    if settings.trust.lowest_share > settings.trust.highest_share:
+        raise InputError("trust.lowest_share is above trust.highest_share. Swap them.")
+    if settings.trust.prior <= settings.market.trust_threshold:
+        raise InputError(
+            "trust.prior is not above market.trust_threshold, so no newcomer could ever trade. "
+            "Raise the one or lower the other."
+        )
+
+
+def qos_class(min_sinr_db: float) -> int:
+    """The nearest of the classes at 5, 10, 15 and 20 dB."""
+    return min(max(round(min_sinr_db / 5) - 1, 0), QOS_CLASSES - 1)
+
+
+class Engine:
+    """Takes events in order and closes rounds. The same calls always give the same results.
+
+    Round `n` begins at `origin_s + n * round_s`.
+    """
+
+    def __init__(self, market: str, settings: Settings, origin_s: int) -> None:
+        check_settings(settings)
+        self.market, self.settings = market, settings
+        self.charter = Charter(
+            origin_s,
+            settings.round_s,
+            settings.report_rounds,
+            settings.scheme,
+            settings.market.trust_threshold,
+            msgspec.to_builtins(settings.trust),
+        )
+        self.state = State(unrecorded=[self.charter])
+        self._reputation = Reputation(self.charter)
+        self._user_named: dict[str, int] = {}
+        self._user_at: dict[bytes, int] = {}
+
+    def apply(self, event: events.Input) -> None:
+        """Take an event into the round that is open.
+
+        Raises:
+            RefusedError: and then nothing has changed.
+        """
+        match event:
+            case events.Bid() | events.Offer():
+                self._place(event)
+            case events.Report():
+                self._report(event)
+            case events.Register():
+                self._register(event.user, bytes.fromhex(event.address[2:]), event.qos_class)
+            case events.Withdraw():
+                self.state.orders.pop(self._user_named.get(event.user, NONE), None)
+            case events.Channel():
+                self._set_channel(event)
+
+    def close(self, number: int) -> RoundResult:
+        """Close the open round as round `number`: learn from its reports, then clear it."""
+        state = self.state
+        if number <= state.last_round:
+            raise ValueError(f"round {number} cannot follow round {state.last_round}")
+        if self._billing_period(number) != self._billing_period(state.last_round):
+            state.sold_bytes.clear()
+        reports, scores = self._learn(number)
+
+        book = open_book(state, self.settings, self._reputation, number)
+        clearing = self._clear(book, number)
+        trades = trades_of(clearing, book, state.trades)
+        round_ = Round(self.market, number, [*state.unrecorded, *reports, *scores, *trades])
+        self._advance(number, trades)
+
+        names = state.names
+        return RoundResult(
+            round_,
+            matches=[
+                events.Match(
+                    t.number, names[t.buyer], names[t.seller], t.channel, t.volume_bytes, t.price_micro
+                )
+                for t in trades
+            ],
+            unmatched=[events.Unmatched(buyer, reason) for buyer, reason in clearing.unmatched()],
+            scores=[
+                events.Score(names[s.user], s.reliability / POINTS, s.standing / POINTS)
+                for s in scores
+            ],
+            clearing=clearing,
+        )
+
+    def _register(self, name: str, address: bytes, qos_class: int) -> int:
+        state, known = self.state, self._user_named.get(name)
+        if known != self._user_at.get(address):
+            raise RefusedError(
+                Refusal.ALREADY_REGISTERED, f"{quoted(name)} or its address is another user's"
+            )
+        if known is not None:
+            return known
+        user = self._user_named[name] = self._user_at[address] = len(state.names)
+        state.names.append(name)
+        state.addresses.append(address)
+        state.unrecorded.append(records.User(user, address, qos_class))
+        self._reputation.model.add_user(qos_class)
+        return user
+
+    def _place(self, order: events.Order) -> None:
+        settings = self.settings
+        if order.start_s >= settings.round_s:
+            detail = f"start_s is {order.start_s:g}, and a round lasts {settings.round_s} s"
+            raise RefusedError(Refusal.OUT_OF_RANGE, detail)
+        availability = getattr(order, "availability", None)
+        if availability is not None and len(availability) != settings.channels:
+            detail = f"availability has {len(availability)} values for {settings.channels} channels"
+            raise RefusedError(Refusal.OUT_OF_RANGE, detail)
+
+        user = self._user_named.get(order.user)
+        if user is None:
+            pseudonym = sha256(msgspec.msgpack.encode([self.market, order.user])).digest()[:20]
+            user = self._register(order.user, pseudonym, qos_class(getattr(order, "min_sinr_db", 10)))
+        self.state.orders[user] = StandingOrder(order, order.rounds)
+
+    def _set_channel(self, event: events.Channel) -> None:
+        if event.channel >= self.settings.channels:
+            detail = f"channel {event.channel} is not one of the market's {self.settings.channels}"
+            raise RefusedError(Refusal.OUT_OF_RANGE, detail)
+        others = [channel for channel in self.state.closed_channels if channel != event.channel]
+        self.state.closed_channels = others if event.open else [*others, event.channel]
+
+    def _report(self, event: events.Report) -> None:
+        state, about = self.state, f"trade {event.trade}"
+        if event.trade >= state.trades:
+            raise RefusedError(Refusal.UNKNOWN_TRADE, f"there is no {about}")
+        entry = state.open_trades.get(event.trade)
+        if entry is None:
+            raise RefusedError(Refusal.LATE_REPORT, f"{about} takes no more reports")
+        user = self._user_named.get(event.user)
+        if user not in (entry.trade.buyer, entry.trade.seller):
+            raise RefusedError(Refusal.NOT_YOUR_TRADE, f"{quoted(event.user)} has no part in {about}")
+        side = Side.BUYER if user == entry.trade.buyer else Side.SELLER
+        if entry.reported[side]:
+            raise RefusedError(Refusal.REPEATED_REPORT, f"the first report on {about} stands")
+        entry.reported[side] = True
+        state.reports.append(records.Report(event.trade, side, round(event.share * POINTS)))
+
+    def _learn(self, number: int) -> tuple[list[records.Report], list[records.Score]]:
+        """Let the round's reports count, in an order that does not depend on their arrival."""
+        state, testimonies = self.state, []
+        reports = sorted(state.reports, key=lambda report: (report.trade, report.side))
+        for report in reports:
+            entry = state.open_trades[report.trade]
+            testimonies.append(Testimony(report, entry.trade, entry.round))
+            this_period = self._billing_period(entry.round) == self._billing_period(number)
+            if report.side == Side.BUYER and this_period:
+                undelivered = entry.trade.volume_bytes * (POINTS - report.share) // POINTS
+                state.sold_bytes[entry.trade.seller] -= undelivered
+        return reports, self._reputation.learn(testimonies, number)
+
+    def _clear(self, book: Book, number: int) -> Clearing:
+        position = {user: index for index, user in enumerate(book.sellers.tolist())}
+        last = [self.state.matching.get(user, (NONE, NONE)) for user in book.buyers.tolist()]
+        seller = np.array([position.get(user, NONE) for user, _ in last], np.int64)
+        channel = np.array([channel for _, channel in last], np.int64)
+        seed = (self.settings.seed * 1_000_003 + number) % 2**63
+        return clear_from(book.snapshot, self.settings.scheme, seller, channel, seed)
+
+    def _advance(self, number: int, trades: list[records.Trade]) -> None:
+        state = self.state
+        oldest = number - self.settings.report_rounds
+        state.open_trades = {n: t for n, t in state.open_trades.items() if t.round > oldest}
+        for trade in trades:
+            state.open_trades[trade.number] = OpenTrade(trade, number, [False, False])
+            sold = state.sold_bytes.get(trade.seller, 0)
+            state.sold_bytes[trade.seller] = sold + trade.volume_bytes
+        state.orders = {
+            user: StandingOrder(standing.order, standing.rounds_left - 1)
+            for user, standing in state.orders.items()
+            if standing.rounds_left > 1
+        }
+        state.matching = {trade.buyer: (trade.seller, trade.channel) for trade in trades}
+        state.reports, state.unrecorded = [], []
+        state.last_round, state.trades = number, state.trades + len(trades)
+
+    def _billing_period(self, number: int) -> int:
+        return number * self.settings.round_s // self.settings.billing_period_s

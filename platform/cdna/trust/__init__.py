@@ -1,0 +1,1 @@
+"""From reports to trust (Section VI)."""

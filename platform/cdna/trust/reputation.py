@@ -1,0 +1,75 @@
+"""A trust model as a market and its auditor use it: fed records, and answering in whole points."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cdna.arrays import Floats, Ints
+from cdna.errors import InputError, quoted, suggestion
+from cdna.records import Charter, Report, Score, Trade
+from cdna.schema import validated
+from cdna.settings import TrustSettings
+from cdna.trust.model import Feedback, TrustModel
+from cdna.trust.none import NoTrust
+from cdna.trust.paper import PaperTrust
+from cdna.units import BYTES_PER_GB, POINTS
+
+MODELS: dict[str, Callable[[TrustSettings], TrustModel]] = {"paper": PaperTrust, "none": NoTrust}
+
+
+def trust_model(settings: TrustSettings) -> TrustModel:
+    if settings.model not in MODELS:
+        raise InputError(
+            f"unknown trust model {quoted(settings.model)}. {suggestion(settings.model, MODELS)}"
+        )
+    return MODELS[settings.model](settings)
+
+
+class Testimony(NamedTuple):
+    """A report, with the trade it is about and that trade's round."""
+
+    report: Report
+    trade: Trade
+    round: int
+
+
+class Reputation:
+    """Rounds every figure to 1e-4 before it is used, so that another machine gets the same."""
+
+    def __init__(self, charter: Charter) -> None:
+        self._charter = charter
+        self._settings = validated(charter.trust, TrustSettings, "the trust settings")
+        self.model = trust_model(self._settings)
+
+    def learn(self, testimonies: Sequence[Testimony], round_number: int) -> list[Score]:
+        """Take in a round's reports, and score each user that they are about."""
+        if not testimonies:
+            return []
+        feedback = [
+            Feedback(
+                author=trade.party(report.side),
+                subject=trade.party(1 - report.side),
+                share=report.share / POINTS,
+                volume_gb=trade.volume_bytes / BYTES_PER_GB,
+                time_s=self._charter.time_s(traded_in),
+            )
+            for report, trade, traded_in in testimonies
+        ]
+        self.model.learn(feedback)
+        users = np.unique([each.subject for each in feedback])
+        reliability = _points(self.model.reliability(users))
+        standing = _points(self.model.standing(users, self._charter.time_s(round_number)))
+        return list(map(Score, users.tolist(), reliability.tolist(), standing.tolist()))
+
+    def trust(self, observers: Ints, subjects: Ints, round_number: int) -> Ints:
+        return _points(self.model.trust(observers, subjects, self._charter.time_s(round_number)))
+
+    def shares(self, users: Ints, round_number: int) -> Ints:
+        """Each user's σ as a buyer, or η as a seller."""
+        standing = self.model.standing(users, self._charter.time_s(round_number))
+        return _points(np.clip(standing, self._settings.lowest_share, self._settings.highest_share))
+
+
+def _points(shares: Floats) -> Ints:
+    return np.rint(shares * POINTS).astype(np.int64)
