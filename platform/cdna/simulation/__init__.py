@@ -1,0 +1,1 @@
+"""What a trace does not hold: roles, plans, channels and behaviour, drawn from the seed."""

@@ -1,0 +1,46 @@
+"""What a replay makes up, in words."""
+
+import numpy as np
+
+from cdna.arrays import Floats
+from cdna.settings import Settings
+from cdna.simulation.scatter import at_a_cell
+from cdna.traces.trace import Trace
+
+
+def assumptions(trace: Trace, settings: Settings) -> list[str]:
+    """Each thing that the reader took for granted, or that the seed supplies."""
+    sessions, devices = trace.sessions, settings.devices
+
+    def if_missing(column: Floats, what: str, then: str) -> list[str]:
+        missing = np.isnan(column)
+        subject = "The trace gives" if missing.all() else f"{missing.sum():,} sessions give"
+        return [f"{subject} no {what}, so {then}."] if missing.any() else []
+
+    def choice(values: tuple[float, ...]) -> str:
+        *others, last = (f"{value:g}" for value in values)
+        return f"{', '.join(others)} or {last}" if others else last
+
+    def span(bounds: tuple[float, float]) -> str:
+        return f"{bounds[0]:.0%} to {bounds[1]:.0%}"
+
+    assumed = [
+        *trace.notes,
+        *if_missing(sessions.sells, "role", f"a user sells with chance {devices.seller_share:.0%}"),
+        *if_missing(sessions.min_sinr_db, "QoS", f"a user needs {choice(devices.min_sinr_db)} dB"),
+        *if_missing(sessions.plan_gb, "plan", f"a user has {choice(devices.plans_gb)} GB"),
+        *if_missing(sessions.bytes, "byte count", "a buyer takes what is worth its price"),
+        f"A seller spares {devices.spare_share:.0%} of its plan each billing period.",
+        f"Each of a seller's {settings.channels} channels is busy in "
+        f"{devices.channel_busy_share:.0%} of its spells of {devices.channel_spell_s:g} s, "
+        f"and free for {span(devices.availability_range)} of the others.",
+        f"A user is unreliable with chance {devices.unreliable_share:.0%}, and then keeps "
+        f"{span(devices.unreliable_range)} of its promises; the rest keep "
+        f"{span(devices.reliable_range)}.",
+    ]
+    if devices.scatter_m and at_a_cell(sessions).any():
+        assumed.append(
+            "A position that several users share is a cell's, "
+            f"so they are scattered up to {devices.scatter_m:g} m around it."
+        )
+    return assumed

@@ -1,0 +1,131 @@
+"""A trace, cut into rounds of bids and offers."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cdna import events
+from cdna.arrays import Bools, Floats, Ints
+from cdna.engine.engine import qos_class
+from cdna.schema import MAX_COORDINATE_M, MAX_PLAN_GB
+from cdna.settings import Settings
+from cdna.simulation.population import Population
+from cdna.simulation.scatter import scattered
+from cdna.traces.trace import Sessions, Trace
+from cdna.units import BYTES_PER_GB
+
+_MS = 1000
+
+
+class FeedRound(NamedTuple):
+    number: int
+    time_s: int
+    events: dict[str, list[events.Input]]
+    """For each market that closes this round. One with no orders closes to take in its reports."""
+
+
+class _Parties(NamedTuple):
+    """A round's users, each once in each market."""
+
+    session: Ints
+    """The session that lasts longest in the round, which gives the position and the role."""
+    start_s: Floats
+    duration_s: Floats
+    demand_gb: Floats
+
+
+class Feed:
+    """The rounds in which anyone is present, each with the round after it."""
+
+    def __init__(self, trace: Trace, settings: Settings, address_of: Callable[[str], bytes]) -> None:
+        self.trace, self.settings, self._address_of = trace, settings, address_of
+        self.population = Population(trace.users, settings)
+        self._sessions = self._completed(trace.sessions)
+        round_ms = settings.round_s * _MS
+        first_round = trace.sessions.start_ms // round_ms
+        self.origin_s = int(first_round[0]) * settings.round_s
+        self._first = first_round - first_round[0]
+        self._last = (trace.sessions.end_ms - 1) // round_ms - first_round[0]
+
+    def __len__(self) -> int:
+        reach = np.maximum.accumulate(self._last + 1)
+        return int(reach[-1] + 1 - np.maximum(self._first[1:] - reach[:-1] - 1, 0).sum())
+
+    def __iter__(self) -> Iterator[FeedRound]:
+        registered: set[tuple[int, int]] = set()
+        active, begun, number = np.empty(0, np.int64), 0, 0
+        trading: list[str] = []
+        while trading or begun < len(self._first):
+            if not trading:
+                number = int(self._first[begun])
+            upto = int(np.searchsorted(self._first, number, side="right"))
+            active = np.concatenate([active[self._last[active] >= number], np.arange(begun, upto)])
+            time_s = self.origin_s + number * self.settings.round_s
+            orders = self._events(active, time_s, registered) if len(active) else {}
+            closing = sorted({*orders, *trading})
+            yield FeedRound(number, time_s, {market: orders.get(market, []) for market in closing})
+            trading, begun, number = list(orders), upto, number + 1
+
+    def _completed(self, sessions: Sessions) -> Sessions:
+        """`sessions`, with the population's traits wherever the trace gives none."""
+        population = self.population
+
+        def or_else(given: Floats, drawn: Floats | Bools) -> Floats:
+            return np.where(np.isnan(given), drawn[sessions.user], given)
+
+        position = scattered(sessions, population.keys, self.settings.devices.scatter_m)
+        x, y = np.clip(position, -MAX_COORDINATE_M, MAX_COORDINATE_M)
+        return sessions._replace(
+            x=x,
+            y=y,
+            sells=or_else(sessions.sells, population.sells),
+            min_sinr_db=or_else(sessions.min_sinr_db, population.min_sinr_db),
+            plan_gb=or_else(sessions.plan_gb, population.plan_gb),
+        )
+
+    def _parties(self, active: Ints, time_s: int) -> _Parties:
+        sessions = self._sessions
+        start_ms, end_ms = (
+            np.clip(column[active] - time_s * _MS, 0, self.settings.round_s * _MS)
+            for column in (sessions.start_ms, sessions.end_ms)
+        )
+        share = (end_ms - start_ms) / (sessions.end_ms[active] - sessions.start_ms[active])
+        party = sessions.market[active] * len(self.trace.users) + sessions.user[active]
+        order = np.lexsort((start_ms - end_ms, party))
+        first = np.flatnonzero(np.diff(party[order], prepend=-1))
+        start_ms = np.minimum.reduceat(start_ms[order], first)
+        end_ms = np.maximum.reduceat(end_ms[order], first)
+        demand_bytes = np.ceil(np.add.reduceat((share * sessions.bytes[active])[order], first))
+        return _Parties(
+            active[order[first]],
+            start_ms / _MS,
+            (end_ms - start_ms) / _MS,
+            np.minimum(demand_bytes / BYTES_PER_GB, MAX_PLAN_GB),
+        )
+
+    def _events(
+        self, active: Ints, time_s: int, registered: set[tuple[int, int]]
+    ) -> dict[str, list[events.Input]]:
+        parties, devices = self._parties(active, time_s), self.settings.devices
+        at = self._sessions.take(parties.session)
+        availability = iter(self.population.availability(at.user[at.sells > 0], time_s).tolist())
+        columns = (at.market, at.user, at.sells, at.min_sinr_db, parties.demand_gb, at.plan_gb)
+        place = (at.x, at.y, parties.start_s, parties.duration_s)
+
+        by_market: dict[str, list[events.Input]] = {}
+        rows = zip(*(column.tolist() for column in (*columns, *place)), strict=True)
+        for market, user, sells, min_sinr_db, demand_gb, plan_gb, x, y, start_s, duration_s in rows:
+            name = self.trace.users[user]
+            sent = by_market.setdefault(self.trace.markets[market], [])
+            if (market, user) not in registered:
+                registered.add((market, user))
+                address = "0x" + self._address_of(name).hex()
+                sent.append(events.Register(name, address, qos_class(min_sinr_db)))
+            order = (name, x, y, start_s, duration_s, plan_gb)
+            if sells:
+                terms = (next(availability), devices.plan_price, devices.energy_cost)
+                sent.append(events.Offer(*order, plan_gb * devices.spare_share, *terms))
+            elif demand_gb != 0:  # NaN where the trace counts no bytes: the buyer sets no limit.
+                sent.append(events.Bid(*order, min_sinr_db, demand_gb if demand_gb > 0 else None))
+        return by_market

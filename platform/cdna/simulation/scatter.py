@@ -1,0 +1,27 @@
+"""Spreading out users whose position is really their cell's."""
+
+import numpy as np
+
+from cdna.arrays import Bools, Floats
+from cdna.simulation.draws import Keys, draw
+from cdna.traces.trace import Sessions
+
+
+def at_a_cell(sessions: Sessions) -> Bools:
+    """The sessions whose position is exactly that of another user."""
+    _, place = np.unique(sessions.x + 1j * sessions.y, return_inverse=True)
+    some_user = np.zeros(len(place), np.int64)
+    some_user[place] = sessions.user
+    return np.isin(place, place[some_user[place] != sessions.user])
+
+
+def scattered(sessions: Sessions, keys: Keys, radius_m: float) -> tuple[Floats, Floats]:
+    """Positions, those at a cell moved to a spot within `radius_m` that the user returns to."""
+    keys = keys[sessions.user]
+    place = [np.rint(axis).astype(np.int64) for axis in (sessions.x, sessions.y)]
+    distance_m = radius_m * np.sqrt(draw(keys, "distance", *place)) * at_a_cell(sessions)
+    bearing = 2 * np.pi * draw(keys, "bearing", *place)
+    return (
+        np.round(sessions.x + distance_m * np.cos(bearing), 3),
+        np.round(sessions.y + distance_m * np.sin(bearing), 3),
+    )

@@ -1,0 +1,145 @@
+"""Finding a table's header, and which of its columns is which."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from cdna.errors import InputError, quoted, suggestion
+from cdna.traces.table import Cell, is_blank, text_of
+
+HEADER_ROWS = 50
+"""The header must be among this many first rows."""
+
+_SPELLINGS = {  # Without case, spaces or punctuation. Of two that a file has, the earlier wins.
+    "user": "user userid username uid subscriber subscriberid imsi msisdn imei ue ueid device "
+    "deviceid client clientid customer customerid callingstationid mac macaddress node nodeid id",
+    "start": "start starttime timestart startedat startat sessionstart sessionstarttime "
+    "startdatetime starttimestamp startts tstart acctstarttime begin begintime started connecttime "
+    "logintime login startdate from t0",
+    "end": "end endtime timeend endedat endat sessionend sessionendtime enddatetime endtimestamp "
+    "endts tend acctstoptime stop stoptime finish finishtime ended disconnecttime logouttime "
+    "logout enddate until to t1",
+    "duration": "duration sessionduration acctsessiontime sessiontime",
+    "date": "date day",
+    "lat": "lat latitude gpslat gpslatitude celllat",
+    "lon": "lon longitude lng long gpslon gpslongitude celllon",
+    "position": "position location latlon latlng latlong latitudelongitude coordinates coords",
+    "x": "x posx xpos xcoord xcoordinate easting",
+    "y": "y posy ypos ycoord ycoordinate northing",
+    "role": "role",
+    "bytes": "bytes totalbytes bytestotal octets volume traffic datavolume",
+    "market": "market marketid",
+    "min_sinr_db": "minsinrdb minsinr",
+    "plan_gb": "plangb",
+}
+FIELDS = tuple(_SPELLINGS)
+_MEANING = {
+    spelling: (field, rank)
+    for field, spellings in _SPELLINGS.items()
+    for rank, spelling in enumerate(spellings.split())
+}
+_BRACKETED = re.compile(r"(.*?)[(\[](.*)[)\]]\W*", re.DOTALL)
+_UNIT_SUFFIX = re.compile(r"(.+?)[\W_]+(ms|s|sec|seconds|min|minutes|h|m|km|deg|utc|[kmg]?b|bytes)")
+
+
+class Column(NamedTuple):
+    position: int
+    title: str
+    unit: str = ""
+
+
+class Layout(NamedTuple):
+    columns: dict[str, Column]
+    width: int
+    first_row: int
+    """How many rows come before the data."""
+
+
+def squashed(text: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def meaning(title: str) -> tuple[str, int, str] | None:
+    """The field that a title spells, how good a spelling it is, and the unit it gives."""
+    title = title[:100].casefold()
+    split = _BRACKETED.fullmatch(title) or _UNIT_SUFFIX.fullmatch(title)
+    for name, unit in [(title, ""), *([split.groups()] if split else [])]:
+        if known := _MEANING.get(squashed(name)):
+            return *known, squashed(unit)
+    return None
+
+
+def known_titles(row: Sequence[Cell]) -> int:
+    return len({found[0] for cell in row if (found := meaning(text_of(cell)))})
+
+
+def find_layout(name: str, head: Sequence[Sequence[Cell]], columns: str | None) -> Layout:
+    """The layout of the table that begins with the rows `head`, under the option --columns."""
+    if all(map(is_blank, head)):
+        raise InputError(f"{name}: the file is empty. A trace needs a header and a row.")
+    if columns and "=" not in columns:
+        return _in_order(name, head, [part.strip() for part in columns.split(",")])
+
+    mapping = _mapping(columns) if columns else {}
+    wanted = {squashed(title) for title in mapping.values()}
+    scores = [
+        known_titles(row) + len(wanted & {squashed(text_of(cell)) for cell in row}) for row in head
+    ]
+    if max(scores) < 2:
+        first = ", ".join(map(text_of, next(row for row in head if not is_blank(row))))
+        raise InputError(
+            f"{name}: no header found; the first row is {quoted(first)}. Name the columns in order, "
+            "as in --columns user,start,end,lat,lon, or map them, as in --columns user=imsi,start=t0."
+        )
+    row = scores.index(max(scores))
+    titles = [text_of(cell) for cell in head[row]]
+    return Layout(_recognise(name, titles, mapping), len(titles), row + 1)
+
+
+def _field(name: str) -> str:
+    found = meaning(name)
+    if found is None:
+        raise InputError(f"--columns: no field is called {quoted(name)}. {suggestion(name, FIELDS)}")
+    return found[0]
+
+
+def _mapping(option: str) -> dict[str, str]:
+    pairs = [part.partition("=") for part in option.split(",")]
+    if not all(title.strip() for _, _, title in pairs):
+        raise InputError("--columns: either list every column, or write each as field=title.")
+    return {_field(field.strip()): title.strip() for field, _, title in pairs}
+
+
+def _in_order(name: str, head: Sequence[Sequence[Cell]], names: list[str]) -> Layout:
+    columns = {_field(each): Column(at, each) for at, each in enumerate(names) if each != "-"}
+    if len(columns) < len(names) - names.count("-"):
+        raise InputError("--columns: a field is named twice. Write - for a column to leave out.")
+    width = max(map(len, head))
+    if width < len(names):
+        raise InputError(f"{name}: --columns names {len(names)} columns, and the file has {width}.")
+    return Layout(columns, width, 0)
+
+
+def _recognise(name: str, titles: list[str], mapping: dict[str, str]) -> dict[str, Column]:
+    columns: dict[str, Column] = {}
+    for field, title in mapping.items():
+        exact = [at for at, each in enumerate(titles) if each == title]
+        found = exact or [at for at, each in enumerate(titles) if squashed(each) == squashed(title)]
+        if not found:
+            raise InputError(f"{name}: no column is called {quoted(title)}. {suggestion(title, titles)}")
+        known = meaning(title)
+        columns[field] = Column(found[0], titles[found[0]], known[2] if known else "")
+
+    taken = {column.position for column in columns.values()}
+    meanings = ((meaning(title), at) for at, title in enumerate(titles) if at not in taken)
+    best: dict[str, int] = {}
+    for (field, rank, unit), at in sorted((known, at) for known, at in meanings if known):
+        if best.get(field) == rank:
+            raise InputError(
+                f"{name}: two columns could be {field}: {quoted(columns[field].title)} and "
+                f"{quoted(titles[at])}. Rename one, or choose with --columns {field}=TITLE."
+            )
+        if field not in columns:
+            columns[field], best[field] = Column(at, titles[at], unit), rank
+    return columns

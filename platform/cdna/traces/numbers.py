@@ -1,0 +1,92 @@
+"""Numbers as people write them: with a decimal comma, or with digits in groups."""
+
+import math
+import re
+from array import array
+from collections.abc import Iterable
+
+import numpy as np
+
+from cdna.arrays import Floats
+from cdna.errors import InputError, quoted
+from cdna.traces.table import Cell, is_missing, text_of
+
+UNREADABLE = math.inf
+"""Stands in a column for a cell that holds something else. A missing value is NaN."""
+
+_TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" '’\u00a0\u2009\u202f°"))
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+"""1,234 is a little over one, or a little over a thousand."""
+_WITH_MARK = {
+    mark: re.compile(rf"[+-]?(\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)([{mark}]\d*)?([eE][+-]?\d+)?")
+    for mark, group in (".,", ",.")
+}
+
+
+def number_with(mark: str, text: str) -> float:
+    """`text` as a number whose decimal mark is `mark`, or UNREADABLE."""
+    text = text.translate(_TIDY)
+    if len(text) > 100 or not _WITH_MARK[mark].fullmatch(text):
+        return UNREADABLE
+    try:
+        number = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+    except ValueError:
+        return UNREADABLE
+    return number if math.isfinite(number) else UNREADABLE
+
+
+def any_number(text: str) -> float:
+    """`text` as a number too small to have groups, so that its one mark is a decimal mark."""
+    return number_with("," if "," in text else ".", text)
+
+
+class NumberColumn:
+    """Collects cells, and settles the doubtful ones once the whole table has been seen."""
+
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.marks: set[str] = set()
+        """The decimal marks that some cell shows beyond doubt."""
+        self._values = array("d")
+        self._doubtful: dict[int, str] = {}
+
+    def add(self, cell: Cell) -> None:
+        self._values.append(float(cell) if type(cell) is float else self._parse(text_of(cell)))
+
+    def _parse(self, text: str) -> float:
+        if _EITHER.fullmatch(text):
+            self._doubtful[len(self._values)] = text
+            return math.nan
+        for mark, group in (".,", ",."):
+            if (number := number_with(mark, text)) != UNREADABLE:
+                if mark in text or group in text:
+                    self.marks.add(mark)
+                return number
+        return math.nan if is_missing(text) else UNREADABLE
+
+    def decimals(self) -> Floats:
+        """The values of a column that never reaches a thousand."""
+        return self._settled(map(any_number, self._doubtful.values()))
+
+    def counts(self, name: str, table_marks: set[str]) -> Floats:
+        """The values of a column that holds whole numbers, unless it shows otherwise."""
+        if self.marks:
+            return self.values(name, table_marks)
+        return self._settled(float(re.sub("[.,]", "", text)) for text in self._doubtful.values())
+
+    def values(self, name: str, table_marks: set[str]) -> Floats:
+        """The values, by this column's decimal mark or else by the table's."""
+        marks = self.marks or table_marks
+        with_comma = next((text for text in self._doubtful.values() if "," in text), None)
+        if with_comma and len(marks) != 1:
+            raise InputError(
+                f"{name}: in {quoted(with_comma)} in column {quoted(self.title)}, the comma could "
+                "mark decimals or thousands. Save the file with decimal points and no groups."
+            )
+        mark = "," if marks == {","} else "."
+        return self._settled(number_with(mark, text) for text in self._doubtful.values())
+
+    def _settled(self, numbers: Iterable[float]) -> Floats:
+        values = np.array(self._values)
+        values[list(self._doubtful)] = list(numbers)
+        return values

@@ -1,0 +1,66 @@
+"""xlsx workbooks. openpyxl parses them through defusedxml, so no XML entity is expanded."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import IO, Any
+
+import openpyxl
+
+from cdna.errors import CdnaError, InputError, quoted
+from cdna.traces.header import HEADER_ROWS, known_titles
+from cdna.traces.table import MAX_DECOMPRESSED_BYTES, Cell, ReadOptions, Table
+
+_MAX_ROWS = 2**20
+_TITLES_OF_A_TRACE = 4
+
+
+def read_workbook(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
+    """Each sheet that has a trace's header; or, if none has, the one that comes closest."""
+    with _reading(name):
+        size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
+        if size > MAX_DECOMPRESSED_BYTES:
+            raise InputError(f"{name}: unpacks to over {MAX_DECOMPRESSED_BYTES:,} bytes. Split it.")
+        sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+    if not sheets:
+        raise InputError(f"{name}: the workbook has no sheet.")
+
+    def titles(sheet: Any) -> int:
+        return max((known_titles(row) for _, row in islice(_rows(name, sheet), HEADER_ROWS)), default=-1)
+
+    chosen = [s for s in sheets if titles(s) >= _TITLES_OF_A_TRACE] or [max(sheets, key=titles)]
+    notes = [
+        f"The sheet {quoted(sheet.title)} of {name} has no trace's header, and is not read."
+        for sheet in sheets
+        if sheet not in chosen and titles(sheet) >= 0
+    ]
+    for sheet in chosen:
+        yield Table(name if len(sheets) == 1 else f"{name}[{sheet.title}]", _rows(name, sheet), notes)
+
+
+def _rows(name: str, sheet: Any) -> Iterator[tuple[int, Sequence[Cell]]]:
+    sheet.reset_dimensions()  # Many writers state a wrong size, and openpyxl would stop there.
+    rows = enumerate(sheet.iter_rows(values_only=True), 1)
+    while True:
+        with _reading(name):
+            chunk = list(islice(rows, 1000))
+        if not chunk:
+            return
+        if chunk[-1][0] > _MAX_ROWS:
+            raise InputError(f"{name}: a sheet has more than the {_MAX_ROWS:,} rows that xlsx allows.")
+        yield from chunk
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
+            yield
+    except CdnaError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise.
+        raise InputError(
+            f"{name}: not a readable xlsx workbook ({quoted(error)}). Save it again, or as CSV."
+        ) from None
