@@ -1,0 +1,146 @@
+"""The rules that one market's history must keep, checked from its records alone."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cdna.errors import InputError, quoted
+from cdna.records import Charter, Record, Report, Score, Side, Trade, User, trade_id
+from cdna.trust.reputation import Reputation, Testimony
+from cdna.units import LAST_TIME_S, POINTS
+from cdna_ledger.audit.faults import Faults
+from cdna_ledger.audit.history import Place, RecordedRound
+
+_ORDER: tuple[type[Record], ...] = (Charter, User, Report, Score, Trade)
+
+
+class MarketAudit:
+    """Goes on after a fault, leaving out whatever cannot be made sense of."""
+
+    def __init__(self, market: str, faults: Faults) -> None:
+        self._market, self._faults = market, faults
+        self._charter: Charter
+        self._reputation: Reputation | None = None
+        self._addresses: set[bytes] = set()
+        self._users = self._next_trade = 0
+        self._open: dict[int, tuple[Trade, int, set[Side]]] = {}
+        self._round = -1
+
+    def check(self, recorded: RecordedRound) -> None:
+        number, records = recorded.round.number, recorded.round.records
+        if not records:
+            return
+        first, about = recorded.places[0], f"round {number} of {quoted(self._market)}"
+        by_kind: dict[type[Record], list[tuple[Any, Place]]] = {kind: [] for kind in _ORDER}
+        for record, place in zip(records, recorded.places, strict=True):
+            by_kind[type(record)].append((record, place))
+        if [record for kind in _ORDER for record, _ in by_kind[kind]] != records:
+            self._fault(first, f"{about} has its records out of order")
+        if number <= self._round:
+            self._fault(first, f"{about} comes after round {self._round}")
+        self._round = number
+
+        for charter, place in by_kind[Charter]:
+            self._adopt(charter, place)
+        if self._reputation is None or self._charter.time_s(number) > LAST_TIME_S:
+            self._fault(first, f"{about} has no charter that it can be checked against")
+            return
+        for user, place in by_kind[User]:
+            self._register(user, place, self._reputation)
+        testimonies = [t for report in by_kind[Report] if (t := self._testimony(*report))]
+        self._check_scores(self._reputation.learn(testimonies, number), by_kind[Score], first)
+        oldest = number - self._charter.report_rounds
+        self._open = {n: entry for n, entry in self._open.items() if entry[1] > oldest}
+        self._check_trades(by_kind[Trade], self._reputation)
+
+    def _fault(self, place: Place, problem: str) -> None:
+        self._faults.add(f"batch {place.batch}: {problem}")
+
+    def _trade_fault(self, place: Place, number: int, problem: str) -> None:
+        self._fault(place, f"trade {trade_id(self._market, number)} {problem}")
+
+    def _adopt(self, charter: Charter, place: Place) -> None:
+        if self._reputation is not None:
+            self._fault(place, f"{quoted(self._market)} has a second charter")
+            return
+        try:
+            self._charter, self._reputation = charter, Reputation(charter)
+        except InputError as error:
+            self._fault(place, f"the charter of {quoted(self._market)} cannot be used: {error}")
+
+    def _register(self, user: User, place: Place, reputation: Reputation) -> None:
+        if user.number != self._users or user.address in self._addresses:
+            self._fault(place, f"user {user.number} of {quoted(self._market)} is registered out of turn")
+        self._addresses.add(user.address)
+        self._users += 1
+        reputation.model.add_user(user.qos_class)
+
+    def _testimony(self, report: Report, place: Place) -> Testimony | None:
+        if report.trade not in self._open:
+            self._trade_fault(place, report.trade, "has a report, but is not open to reports")
+            return None
+        trade, round_number, reported = self._open[report.trade]
+        if report.side in reported:
+            self._trade_fault(place, report.trade, f"has a second report by its {report.side.name.lower()}")
+            return None
+        reported.add(report.side)
+        return Testimony(report, trade, round_number)
+
+    def _check_scores(self, due: list[Score], found: Sequence[tuple[Score, Place]], first: Place) -> None:
+        remaining = {score.user: score for score in due}
+
+        def fault(place: Place, user: int, problem: str) -> None:
+            where = f"in round {self._round} of {quoted(self._market)}"
+            self._fault(place, f"the score of user {user} {where} {problem}")
+
+        for score, place in found:
+            expected = remaining.pop(score.user, None)
+            if expected is None:
+                fault(place, score.user, "follows from no report")
+            elif score != expected:
+                fault(place, score.user, f"is {_shown(score)}, but the reports give {_shown(expected)}")
+        for user in remaining:
+            fault(first, user, "is missing")
+
+    def _check_trades(self, trades: Sequence[tuple[Trade, Place]], reputation: Reputation) -> None:
+        sound, engaged = [], set[object]()
+        for trade, place in trades:
+            if trade.number != self._next_trade:
+                doubled = trade.number < self._next_trade
+                self._trade_fault(place, trade.number, "is recorded twice" if doubled else "is out of turn")
+                if doubled:
+                    continue
+            self._next_trade = trade.number + 1
+            if max(trade.buyer, trade.seller) >= self._users or trade.buyer == trade.seller:
+                self._trade_fault(place, trade.number, "is not between two registered users")
+                continue
+            if {trade.buyer, (trade.seller, trade.channel)} & engaged:
+                self._trade_fault(place, trade.number, "doubles its buyer or its channel in the round")
+            engaged |= {trade.buyer, (trade.seller, trade.channel)}
+            if imbalance := sum(trade.nets_micro):
+                self._trade_fault(place, trade.number, f"has money that sums to {imbalance}, not to zero")
+            self._open[trade.number] = trade, self._round, set()
+            sound.append((trade, place))
+        self._check_trust(sound, reputation)
+
+    def _check_trust(self, trades: Sequence[tuple[Trade, Place]], reputation: Reputation) -> None:
+        buyers = np.array([trade.buyer for trade, _ in trades], np.int64)
+        sellers = np.array([trade.seller for trade, _ in trades], np.int64)
+        recomputed = {
+            "trust_in_seller": reputation.trust(buyers, sellers, self._round),
+            "trust_in_buyer": reputation.trust(sellers, buyers, self._round),
+            "subsidy": reputation.shares(buyers, self._round),
+            "revenue_share": reputation.shares(sellers, self._round),
+        }
+        for name, column in recomputed.items():
+            for (trade, place), due in zip(trades, column.tolist(), strict=True):
+                if (used := getattr(trade, name)) != due:
+                    problem = f"used {name} {used / POINTS}, but the reports give {due / POINTS}"
+                    self._trade_fault(place, trade.number, problem)
+                elif name.startswith("trust") and used / POINTS <= self._charter.trust_threshold:
+                    self._trade_fault(place, trade.number, f"has {name} at or under the threshold")
+
+
+def _shown(score: Score) -> str:
+    return f"reliability {score.reliability / POINTS} and standing {score.standing / POINTS}"

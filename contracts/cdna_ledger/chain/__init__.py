@@ -1,0 +1,1 @@
+"""Talking to the contract, on the embedded chain or through a node."""

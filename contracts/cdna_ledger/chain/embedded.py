@@ -1,0 +1,111 @@
+"""A real EVM inside this process: eth-tester and py-evm, kept on disk."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from eth.abc import BlockHeaderAPI
+from eth.chains.base import MiningChain
+from eth.db.atomic import AtomicDB
+from eth.exceptions import TransactionNotFound as UnknownToEvm
+from eth.vm.forks import PragueVM
+from eth_tester import EthereumTester, PyEVMBackend
+from eth_tester.backends.pyevm.main import get_default_account_state, get_default_genesis_params
+from eth_tester.backends.pyevm.serializers import serialize_transaction_receipt
+from eth_tester.exceptions import TransactionNotFound
+from eth_typing import Address
+from eth_utils import to_checksum_address
+from web3 import EthereumTesterProvider, Web3
+from web3.utils import get_create_address
+
+from cdna.errors import InputError
+from cdna_ledger.chain.contract import Ledger
+from cdna_ledger.chain.operator import Operator
+from cdna_ledger.chain.storage import SqliteStore
+from cdna_ledger.keys import DEVELOPMENT_KEY, address_of
+
+CHAIN_ID = 131_277_322_940_537
+"""eth-tester's own, which its provider reports whatever the chain is told."""
+_GENESIS_TIME_S = 1_767_225_600
+_OPERATOR = address_of(DEVELOPMENT_KEY.public_key)
+CONTRACT_ADDRESS = get_create_address(to_checksum_address(_OPERATOR), 0)  # type: ignore[arg-type]
+
+
+class _Chain(MiningChain):
+    """A block is one second younger than its parent, so that the same history has the same hashes."""
+
+    chain_id = CHAIN_ID
+    vm_configuration = ((0, PragueVM),)  # type: ignore[assignment]
+
+    def create_header_from_parent(self, parent_header: BlockHeaderAPI, **fields: Any) -> BlockHeaderAPI:
+        fields |= {"gas_limit": parent_header.gas_limit, "timestamp": parent_header.timestamp + 1}
+        return super().create_header_from_parent(parent_header, **fields)
+
+    def get_transaction_builder(self) -> Any:
+        return self.get_vm().get_transaction_builder()
+
+
+class _Backend(PyEVMBackend):  # type: ignore[misc]
+    def __init__(self, store: SqliteStore) -> None:
+        self._store, self.account_keys = store, ()
+        self.add_account(DEVELOPMENT_KEY.secret)  # eth-tester needs a funded sender even for a call.
+        if store.is_new:
+            genesis = get_default_genesis_params({"timestamp": _GENESIS_TIME_S})
+            _Chain.from_genesis(AtomicDB(store), genesis, {Address(_OPERATOR): get_default_account_state()})
+        self.chain = _Chain(AtomicDB(store))
+
+    def mine_blocks(self, num_blocks: int = 1, coinbase: bytes = bytes(20)) -> tuple[bytes, ...]:
+        mined = tuple(
+            self.chain.mine_block(coinbase=coinbase, mix_hash=self.chain.header.parent_hash).hash
+            for _ in range(num_blocks)
+        )
+        self._store.commit()
+        return mined
+
+    def get_transaction_receipt(self, transaction_hash: Any) -> Any:
+        """By py-evm's index, where eth-tester would search every block."""
+        try:
+            number, index = self.chain.chaindb.get_transaction_index(transaction_hash)
+        except UnknownToEvm:
+            raise TransactionNotFound(transaction_hash.hex()) from None
+        block = self.chain.get_canonical_block_by_number(number)
+        receipts, vm = block.get_receipts(self.chain.chaindb), self.chain.get_vm()
+        return serialize_transaction_receipt(block, receipts, block.transactions[index], index, False, vm)
+
+
+class _Tester(EthereumTester):  # type: ignore[misc]
+    def get_logs(self, from_block: int, to_block: int, address: Any, topics: Any = None) -> list[Any]:
+        """One contract's logs, in time linear in the range. eth-tester's own takes its square."""
+        addresses = {each.lower() for each in ([address] if isinstance(address, str) else address)}
+        return [
+            log
+            for number in range(from_block, to_block + 1)
+            for transaction in self.get_block_by_number(number)["transactions"]
+            for log in self.get_transaction_receipt(transaction)["logs"]
+            if log["address"].lower() in addresses
+        ]
+
+
+def _connect(store: SqliteStore) -> Web3:
+    return Web3(EthereumTesterProvider(_Tester(_Backend(store))), middleware=[])
+
+
+@contextmanager
+def operate_embedded(path: Path) -> Iterator[Operator]:
+    """The operator of the chain in `path`, which is created and deployed to if need be."""
+    with closing(SqliteStore(path, create=True)) as store:
+        web3 = _connect(store)
+        if web3.eth.get_code(CONTRACT_ADDRESS):
+            yield Operator(Ledger(web3, CONTRACT_ADDRESS), DEVELOPMENT_KEY)
+        else:
+            yield Operator.deploy(web3, DEVELOPMENT_KEY)
+
+
+@contextmanager
+def read_embedded(path: Path) -> Iterator[Ledger]:
+    """The ledger on the chain in `path`, as it stands now."""
+    with closing(SqliteStore(path, create=False)) as store:
+        if store.is_new:
+            raise InputError(f"{path}: nothing is recorded here yet.")
+        yield Ledger(_connect(store), CONTRACT_ADDRESS, check_storage=store.check)
