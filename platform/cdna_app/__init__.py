@@ -1,0 +1,1 @@
+"""The `cdna` command, and the run folders that it makes."""

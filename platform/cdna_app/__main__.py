@@ -1,0 +1,3 @@
+from cdna_app.cli import main
+
+main()

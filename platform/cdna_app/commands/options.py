@@ -1,0 +1,52 @@
+"""Arguments and options that several commands share."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cdna.errors import InputError, quoted
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.", show_default=False)]
+Traces = Annotated[
+    list[Path], typer.Argument(metavar="TRACE...", help="CSV or xlsx files.", show_default=False)
+]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME,...",
+        help="The columns in order (- skips one), or a mapping such as user=imsi,start=t0.",
+    ),
+]
+TimeFormat = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FORMAT",
+        help='A pattern such as "%d/%m/%Y %H:%M", or seconds, milliseconds, minutes, hours, serial.',
+    ),
+]
+Encoding = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The code page of a file that is not Unicode.")
+]
+
+
+def command_group(purpose: str) -> typer.Typer:
+    return typer.Typer(
+        help=purpose,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+
+
+def moment(option: str, text: str) -> datetime:
+    """An ISO 8601 time, in UTC."""
+    try:
+        parsed = datetime.fromisoformat(text)
+        return parsed.astimezone(UTC) if parsed.tzinfo else parsed.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise InputError(f"{option}: {quoted(text)} is not a time. Write it as 2026-01-05T09:30.") from None

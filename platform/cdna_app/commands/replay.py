@@ -1,0 +1,97 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cdna.errors import FaultError, InputError, quoted
+from cdna_app.commands.options import AsJson, Columns, Encoding, TimeFormat, Traces
+
+if TYPE_CHECKING:
+    from cdna_app.summary import Summary
+
+_DEMO_USERS, _DEMO_HOURS = 200, 4
+
+
+def replay(
+    traces: Traces,
+    out: Annotated[Path, typer.Option(metavar="RUN", help="A new folder for the run.")],
+    scheme: Annotated[str | None, typer.Option(metavar="NAME", help="[default: distributed]")] = None,
+    round_s: Annotated[
+        int | None, typer.Option("--round", metavar="SECONDS", help="[default: 300]")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="[default: 0]")] = None,
+    settings: Annotated[
+        Path | None, typer.Option(metavar="FILE.toml", help="Settings. Options override them.")
+    ] = None,
+    columns: Columns = None,
+    time_format: TimeFormat = None,
+    encoding: Encoding = None,
+    ledger: Annotated[str, typer.Option(metavar="embedded|none", help="Where to record.")] = "embedded",
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with a run cut short.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Replay a trace through the market and onto the chain."""
+    from cdna.engine import check_settings
+    from cdna.settings import load_settings
+    from cdna.traces.reader import read_trace
+    from cdna.traces.table import ReadOptions
+    from cdna_app import terminal
+    from cdna_app.replay import run_replay
+    from cdna_app.run_folder import RunFolder
+
+    chosen = load_settings(settings, scheme=scheme, round_s=round_s, seed=seed)
+    check_settings(chosen)
+    if ledger not in ("embedded", "none"):
+        raise InputError(f"--ledger: {quoted(ledger)} is neither embedded nor none.")
+    folder = RunFolder(out)
+    folder.check_free(resume)
+    trace = read_trace(traces, ReadOptions(columns, time_format, encoding))
+    for note in trace.notes:
+        terminal.tell(note)
+
+    terminal.announce_compiling()
+    with terminal.progress("Replaying", "rounds") as advance:
+        summary = run_replay(trace, chosen, folder, ledger=ledger, resume=resume, on_progress=advance)
+    _show(summary, as_json, [("Assumed", f"{len(summary.assumed)} things, listed in {out / 'summary.json'}")])
+
+
+def demo(
+    out: Annotated[Path | None, typer.Option(metavar="RUN", help="Keep the run here.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replay a small synthetic trace and verify it."""
+    import shutil
+    from tempfile import TemporaryDirectory
+
+    from cdna.settings import Settings
+    from cdna.traces.reader import read_trace
+    from cdna.traces.synthetic import write_synthetic
+    from cdna_app import terminal
+    from cdna_app.auditing import verify_run
+    from cdna_app.replay import run_replay
+    from cdna_app.run_folder import RunFolder
+
+    terminal.announce_compiling()
+    with TemporaryDirectory(prefix="cdna-demo-") as scratch:
+        folder, path = RunFolder(out or Path(scratch, "run")), Path(scratch, "trace.csv")
+        folder.check_free(resume=False)
+        with path.open("w", encoding="utf-8", newline="") as file:
+            write_synthetic(file, _DEMO_USERS, _DEMO_HOURS, seed=0)
+        with terminal.progress("Replaying", "rounds") as advance:
+            summary = run_replay(read_trace([path]), Settings(), folder, on_progress=advance)
+        shutil.copy(path, folder.path)
+        verdict = verify_run(folder)
+    if verdict.faults:
+        raise FaultError(f"the demo does not verify: {verdict.faults[0]}")
+    checked = f"{verdict.trades:,} trades, {verdict.reports:,} reports and {verdict.scores:,} scores"
+    hint = f"cdna audit trades {out}" if out else "cdna demo --out run keeps the run, to look into"
+    _show(summary, as_json, [("Verified", checked), ("Next", hint)])
+
+
+def _show(summary: "Summary", as_json: bool, more: list[tuple[str, str]]) -> None:
+    from cdna_app import terminal
+
+    if as_json:
+        terminal.print_json(summary.to_dict())
+    else:
+        terminal.print_facts([*summary.lines(), *more])

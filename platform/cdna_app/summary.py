@@ -1,0 +1,56 @@
+"""A run's `summary.json`, and the same in words."""
+
+from typing import Any
+
+import msgspec
+
+
+class Chain(msgspec.Struct):
+    head: str
+    transactions: int
+    gas_used: int
+
+
+class Summary(msgspec.Struct, kw_only=True):
+    rows_read: int
+    rows_used: int
+    rows_skipped: dict[str, int]
+    users: int
+    scheme: str
+    rounds: int = 0
+    bids: int = 0
+    trades: int = 0
+    volume_gb: float = 0.0
+    delivered_gb: float = 0.0
+    unmatched: dict[str, int] = {}
+    unstable_rounds: int = 0
+    assumed: list[str]
+    digest: str = ""
+    chain: Chain | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(msgspec.to_builtins(self))
+
+    def lines(self) -> list[tuple[str, str]]:
+        """A label and a sentence for each thing that a person wants to know."""
+        rows = f"{self.rows_used:,} of {self.rows_read:,} rows used, {self.users:,} users"
+        market = f"{self.trades:,} trades from {self.bids:,} bids in {self.rounds:,} rounds"
+        market += f", {self.unstable_rounds:,} of them unstable" * bool(self.unstable_rounds)
+        lines = [("Trace", rows)]
+        if self.rows_skipped:
+            lines.append(("Skipped", counted(self.rows_skipped)))
+        lines.append(("Market", f"{market} ({self.scheme})"))
+        if self.volume_gb:
+            share = self.delivered_gb / self.volume_gb
+            lines.append(("Volume", f"{self.volume_gb:,.3f} GB agreed, {share:.1%} of it delivered"))
+        if self.unmatched:
+            lines.append(("Unmatched", counted(self.unmatched)))
+        if chain := self.chain:
+            lines.append(("Chain", f"{chain.transactions:,} batches, {chain.gas_used:,} gas"))
+            lines.append(("Head", chain.head))
+        return [*lines, ("Digest", self.digest)]
+
+
+def counted(counts: dict[str, int]) -> str:
+    largest_first = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{count:,} {reason}" for reason, count in largest_first)

@@ -1,0 +1,57 @@
+"""Adding up a replay as it goes."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from cdna.digest import Digest
+from cdna.events import Unmatched
+from cdna.records import Report, Round, Side, Trade
+from cdna.settings import Settings
+from cdna.simulation.assumptions import assumptions
+from cdna.traces.trace import Trace
+from cdna.units import BYTES_PER_GB, POINTS
+from cdna_app.summary import Chain, Summary
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.rounds = 0
+        """Those in which anyone bid or offered, in any market."""
+        self._digest = Digest()
+        self._unmatched = Counter[str]()
+        self._unstable: set[int] = set()
+        self._unreported: dict[tuple[str, int], int] = {}
+        self._trades = self._agreed_bytes = self._delivered_bytes = 0
+
+    def add(self, round_: Round, unmatched: Sequence[Unmatched], unstable: bool) -> None:
+        self._digest.add(round_)
+        self._unmatched.update(each.reason.value for each in unmatched)
+        if unstable:
+            self._unstable.add(round_.number)
+        for record in round_.records:
+            if isinstance(record, Trade):
+                self._trades += 1
+                self._agreed_bytes += record.volume_bytes
+                self._unreported[round_.market, record.number] = record.volume_bytes
+            elif isinstance(record, Report) and record.side == Side.BUYER:
+                agreed = self._unreported.pop((round_.market, record.trade))
+                self._delivered_bytes += agreed * record.share // POINTS
+
+    def summary(self, trace: Trace, settings: Settings, chain: Chain | None) -> Summary:
+        return Summary(
+            rows_read=trace.rows_read,
+            rows_used=trace.rows_used,
+            rows_skipped={reason.value: each.count for reason, each in trace.skipped.items()},
+            users=len(trace.users),
+            scheme=settings.scheme,
+            rounds=self.rounds,
+            bids=self._trades + self._unmatched.total(),
+            trades=self._trades,
+            volume_gb=self._agreed_bytes / BYTES_PER_GB,
+            delivered_gb=self._delivered_bytes / BYTES_PER_GB,
+            unmatched=dict(sorted(self._unmatched.items())),
+            unstable_rounds=len(self._unstable),
+            assumed=assumptions(trace, settings),
+            digest=self._digest.hex(),
+            chain=chain,
+        )
