@@ -18,6 +18,9 @@ F = TypeVar("F", bound=Callable[..., object])
 NONE = -1
 """In an array of indices: no buyer, seller or link."""
 
+wide = cast(Callable[[Any], int], np.int64)
+"""In a kernel: an index as 64 bits, so that the kernel it is passed to is compiled only once."""
+
 
 def kernel(function: F) -> F:
     """Compile `function` on first use and cache it on disk. A kernel cannot allocate.

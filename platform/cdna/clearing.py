@@ -70,7 +70,9 @@ class Clearing:
             "unmatched": [{"buyer": id_, "reason": why.value} for id_, why in self.unmatched()],
             "usable_links": len(self.network.game.links.buyer),
             "value": self.value,
-            "utility": {name: float(each.sum()) for name, each in outcome.utility._asdict().items()},
+            "utility": {
+                name: float(each.sum()) for name, each in outcome.utility._asdict().items()
+            },
             "net": {name: float(each.sum()) for name, each in outcome.net._asdict().items()},
             **outcome.details,
         }
@@ -79,7 +81,9 @@ class Clearing:
         return result
 
     def __repr__(self) -> str:
-        return f"<Clearing {self.scheme}: {len(self.outcome.links)} matches, value {self.value:.4f}>"
+        return (
+            f"<Clearing {self.scheme}: {len(self.outcome.links)} matches, value {self.value:.4f}>"
+        )
 
 
 def clear(snapshot: Snapshot, scheme: str = "distributed", price: float | None = None) -> Clearing:
@@ -113,5 +117,7 @@ def solve(problem: Problem, scheme: str) -> Clearing:
     outcome = scheme_named(scheme)(problem)
     verdict = review(problem.network, outcome.links, outcome.volume_gb)
     if verdict.faults:
-        raise FaultError(f"the {scheme} scheme broke the market's rules: {'; '.join(verdict.faults)}.")
+        raise FaultError(
+            f"the {scheme} scheme broke the market's rules: {'; '.join(verdict.faults)}."
+        )
     return Clearing(scheme, problem.network, outcome, verdict)

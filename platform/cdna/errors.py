@@ -41,6 +41,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
+def plural(count: int, noun: str) -> str:
+    """As in "1 batch" and "2,000 batches"."""
+    ending = "" if count == 1 else "es" if noun.endswith("ch") else "s"
+    return f"{count:,} {noun}{ending}"
+
+
 def suggestion(unknown: str, known: Iterable[str]) -> str:
     """A sentence with the closest known name, or else with all of them."""
     names = list(known)

@@ -42,7 +42,7 @@ class Register(Event, frozen=True):
 
 
 class Bid(Event, frozen=True):
-    """Ask for data from `start_s` into each of the next `rounds` rounds. Replaces the last order."""
+    """Ask for data from `start_s` into each of the next `rounds` rounds, in place of any order."""
 
     user: Id
     x: Coordinate

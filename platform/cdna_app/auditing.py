@@ -40,7 +40,11 @@ def verify_run(
         verdict.notes.append("The run is not finished. Replay with --resume to finish it.")
         return verdict
     summary = folder.summary()
-    claims = {"head": summary.chain and summary.chain.head, "digest": summary.digest, "trades": summary.trades}
+    claims = {
+        "head": summary.chain and summary.chain.head,
+        "digest": summary.digest,
+        "trades": summary.trades,
+    }
     verdict.faults += [
         f"summary.json has the {name} {claimed}, and the chain has {getattr(verdict, name)}"
         for name, claimed in claims.items()
@@ -71,7 +75,9 @@ def open_index(folder: RunFolder) -> Iterator[sqlite3.Connection]:
                 _fill(db, folder)
             yield db
     except sqlite3.DatabaseError as error:
-        raise FaultError(f"{folder.index}: {error}. Delete it, and the chain rebuilds it.") from None
+        raise FaultError(
+            f"{folder.index}: {error}. Delete it, and the chain rebuilds it."
+        ) from None
 
 
 def _fill(db: sqlite3.Connection, folder: RunFolder) -> None:
@@ -85,9 +91,13 @@ def _ledger(folder: RunFolder) -> AbstractContextManager["Ledger"]:
     from cdna_ledger.chain.embedded import read_embedded
 
     if folder.manifest().ledger == "none":
-        raise InputError(f"{folder.path}: was replayed with --ledger none, so it has no chain to audit.")
+        raise InputError(
+            f"{folder.path}: was replayed with --ledger none, so it has no chain to audit."
+        )
     if not folder.chain.exists():
-        raise InputError(f"{folder.chain}: is missing. If the replay was cut short, pass it --resume.")
+        raise InputError(
+            f"{folder.chain}: is missing. If the replay was cut short, pass it --resume."
+        )
     return read_embedded(folder.chain)
 
 

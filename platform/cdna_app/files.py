@@ -26,7 +26,7 @@ def replacing(path: Path) -> Iterator[Path]:
     except (OSError, sqlite3.OperationalError) as error:
         reason = getattr(error, "strerror", None) or error
         raise StorageError(
-            f"{path}: cannot be written: {reason}. Check its folder, and the free space on its disk."
+            f"{path}: cannot be written: {reason}. Check its folder, and the space on its disk."
         ) from None
     finally:
         if partial.parent.is_dir():

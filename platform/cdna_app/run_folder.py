@@ -74,7 +74,9 @@ class RunFolder:
                     "or give --out a new folder."
                 )
         elif any(e.name != _LOCK and not self._is_scratch(e) for e in self.path.glob("*")):
-            raise InputError(f"{self.path}: is not empty, and holds no run. Give --out a new folder.")
+            raise InputError(
+                f"{self.path}: is not empty, and holds no run. Give --out a new folder."
+            )
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -83,7 +85,9 @@ class RunFolder:
             self.path.mkdir(parents=True, exist_ok=True)
             lock = FileLock(self.path / _LOCK).acquire(blocking=False)
         except Timeout:
-            raise InputError(f"{self.path}: another process is writing this run. Let it end.") from None
+            raise InputError(
+                f"{self.path}: another process is writing this run. Let it end."
+            ) from None
         except OSError as error:
             raise StorageError(f"{self.path}: cannot be written: {error.strerror}.") from None
         with lock:
@@ -114,7 +118,9 @@ class RunFolder:
                 f"Resume with --settings {self.path / 'settings.toml'}."
             )
         if begun.ledger != now.ledger:
-            raise InputError(f"{self.path}: was begun with --ledger {begun.ledger}. Resume with that.")
+            raise InputError(
+                f"{self.path}: was begun with --ledger {begun.ledger}. Resume with that."
+            )
 
 
 def _write_json(path: Path, content: Any) -> None:

@@ -4,6 +4,8 @@ from typing import Any
 
 import msgspec
 
+from cdna.errors import plural
+
 
 class Chain(msgspec.Struct):
     head: str
@@ -33,8 +35,9 @@ class Summary(msgspec.Struct, kw_only=True):
 
     def lines(self) -> list[tuple[str, str]]:
         """A label and a sentence for each thing that a person wants to know."""
-        rows = f"{self.rows_used:,} of {self.rows_read:,} rows used, {self.users:,} users"
-        market = f"{self.trades:,} trades from {self.bids:,} bids in {self.rounds:,} rounds"
+        rows = f"{self.rows_used:,} of {self.rows_read:,} rows used, {plural(self.users, 'user')}"
+        market = f"{plural(self.trades, 'trade')} from {plural(self.bids, 'bid')}"
+        market += f" in {plural(self.rounds, 'round')}"
         market += f", {self.unstable_rounds:,} of them unstable" * bool(self.unstable_rounds)
         lines = [("Trace", rows)]
         if self.rows_skipped:
@@ -42,11 +45,15 @@ class Summary(msgspec.Struct, kw_only=True):
         lines.append(("Market", f"{market} ({self.scheme})"))
         if self.volume_gb:
             share = self.delivered_gb / self.volume_gb
-            lines.append(("Volume", f"{self.volume_gb:,.3f} GB agreed, {share:.1%} of it delivered"))
+            lines.append(
+                ("Volume", f"{self.volume_gb:,.3f} GB agreed, {share:.1%} of it delivered")
+            )
         if self.unmatched:
             lines.append(("Unmatched", counted(self.unmatched)))
         if chain := self.chain:
-            lines.append(("Chain", f"{chain.transactions:,} batches, {chain.gas_used:,} gas"))
+            lines.append(
+                ("Chain", f"{plural(chain.transactions, 'batch')}, {chain.gas_used:,} gas")
+            )
             lines.append(("Head", chain.head))
         return [*lines, ("Digest", self.digest)]
 

@@ -26,14 +26,20 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
         print(f"{label:<10} {printable(fact)}")
 
 
-def print_table(columns: Sequence[str], rows: Iterable[Sequence[Any]], file: IO[str] | None = None) -> None:
+def print_table(
+    columns: Sequence[str], rows: Iterable[Sequence[Any]], file: IO[str] | None = None
+) -> None:
     """Aligned text that is never cut or wrapped, so that it can be piped."""
     rows = list(rows)
     cells = [list(columns), *([_cell(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    sides = ["<" if any(isinstance(row[at], str) for row in rows) else ">" for at in range(len(columns))]
+    sides = [
+        "<" if any(isinstance(row[at], str) for row in rows) else ">" for at in range(len(columns))
+    ]
     for line in cells:
-        padded = (f"{text:{side}{width}}" for text, side, width in zip(line, sides, widths, strict=True))
+        padded = (
+            f"{text:{side}{width}}" for text, side, width in zip(line, sides, widths, strict=True)
+        )
         print("  ".join(padded).rstrip(), file=file)
 
 
@@ -50,7 +56,7 @@ def progress(activity: str, unit: str) -> Iterator[Callable[[int, int], None]]:
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
 
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn(), unit)
+        columns: Any = (*Progress.get_default_columns(), MofNCompleteColumn(), unit)
         with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
             task = bar.add_task(activity, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
@@ -71,7 +77,7 @@ def announce_compiling() -> None:
     """Say so when Numba finds no compiled kernels in its cache."""
     from numba.core import event
 
-    class Announcer(event.Listener):  # type: ignore[misc]
+    class Announcer(event.Listener):
         said = False
 
         def on_start(self, _: object) -> None:

@@ -47,7 +47,7 @@ class History:
         if (self._sequence, self._head) != (self._tip.batches, self._tip.head):
             self._faults.add(
                 f"batch {self._sequence}: the logs end here, at the head {to_hex(self._head)}, but "
-                f"the contract has {self._tip.batches} batches and the head {to_hex(self._tip.head)}"
+                f"the contract has {self._tip.batches} batches and head {to_hex(self._tip.head)}"
             )
 
     def _logged(self) -> Iterator[LoggedBatch]:
@@ -60,7 +60,9 @@ class History:
 
     def _checked(self, batch: LoggedBatch) -> list[Part]:
         if batch.sequence != self._sequence:
-            self._faults.add(f"batch {self._sequence} is missing: batch {batch.sequence} is in its place")
+            self._faults.add(
+                f"batch {self._sequence} is missing: batch {batch.sequence} is in its place"
+            )
         elif batch.head != next_head(self._head, batch.root, batch.payload):
             self._faults.add(f"batch {batch.sequence}: its bytes do not match the hash chain")
         self._sequence, self._head = batch.sequence + 1, batch.head
@@ -74,9 +76,13 @@ class History:
         begun = self.unfinished.get(part.market)
         if begun and begun.round.number != part.round:
             market, number, _ = begun.round
-            self._faults.add(f"batch {place.batch}: round {number} of {quoted(market)} was left unfinished")
+            self._faults.add(
+                f"batch {place.batch}: round {number} of {quoted(market)} was left unfinished"
+            )
             begun = None
         if begun is None:
-            begun = self.unfinished[part.market] = RecordedRound(Round(part.market, part.round, []), [])
+            begun = self.unfinished[part.market] = RecordedRound(
+                Round(part.market, part.round, []), []
+            )
         begun.round.records.extend(records)
         begun.places.extend([place] * len(records))

@@ -102,30 +102,42 @@ class IndexWriter:
                     dealing.shares[side] = share
                     pair = (dealing.buyer, dealing.seller)[:: -1 if side == Side.SELLER else 1]
                     said = (_REPORT_KINDS[side], share / POINTS)
-                    rows["reports"].append((trade_id(name, trade), *when, *pair, *said, place.batch))
+                    rows["reports"].append(
+                        (trade_id(name, trade), *when, *pair, *said, place.batch)
+                    )
                 case Score(user, reliability, standing):
                     figures = (reliability / POINTS, standing / POINTS)
                     rows["scores"].append((market.name(user), *when, *figures, place.batch))
                 case Trade():
                     pair = (market.name(record.buyer), market.name(record.seller))
-                    market.open[record.number] = Dealing(name, market.charter, number, record, *pair, place)
+                    market.open[record.number] = Dealing(
+                        name, market.charter, number, record, *pair, place
+                    )
                 case User(user, address, qos_class):
                     known = market.users[user] = self._names.get(address) or to_hex(address)
-                    rows["users"].append((known, name, user, to_hex(address), qos_class, place.batch))
-        closed = [n for n, d in market.open.items() if d.round <= number - market.charter.report_rounds]
+                    rows["users"].append(
+                        (known, name, user, to_hex(address), qos_class, place.batch)
+                    )
+        closed = [
+            n for n, d in market.open.items() if d.round <= number - market.charter.report_rounds
+        ]
         rows["trades"] = [market.open.pop(n).row() for n in closed]
         for table, new in rows.items():
             self._insert(table, new)
 
     def finish(self) -> None:
-        self._insert("trades", [d.row() for market in self._markets.values() for d in market.open.values()])
+        self._insert(
+            "trades", [d.row() for market in self._markets.values() for d in market.open.values()]
+        )
         for number, lookup in enumerate(_LOOKUPS):
             self._db.execute(f"CREATE INDEX lookup_{number} ON {lookup}")
         self._db.commit()
 
     def _insert(self, table: str, rows: list[tuple[object, ...]]) -> None:
         if rows:
-            self._db.executemany(f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows)
+            self._db.executemany(
+                f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows
+            )
 
 
 def open_read_only(path: Path) -> sqlite3.Connection:
@@ -139,7 +151,9 @@ def is_current(path: Path) -> bool:
             header = file.read(64)
     except FileNotFoundError:
         return False
-    return not header.startswith(b"SQLite format 3") or int.from_bytes(header[60:]) == FORMAT_VERSION
+    return (
+        not header.startswith(b"SQLite format 3") or int.from_bytes(header[60:]) == FORMAT_VERSION
+    )
 
 
 def differences(expected: sqlite3.Connection, path: Path) -> Iterator[str]:
@@ -165,7 +179,9 @@ def _table_differences(db: sqlite3.Connection, table: str, file: str) -> Iterato
         yield f"{file}: in {table}, a row of {key} is not what the chain holds"
     for key in sorted(set(missing) - set(foreign)):
         yield f"{file}: in {table}, a row of {key} is missing"
-    due, kept = (db.execute(f"SELECT count(*) FROM {s}.{table}").fetchone()[0] for s in ("main", "kept"))
+    due, kept = (
+        db.execute(f"SELECT count(*) FROM {s}.{table}").fetchone()[0] for s in ("main", "kept")
+    )
     if kept != due and not (missing or foreign):
         yield f"{file}: {table} has {kept} rows, and the chain has {due}"
 

@@ -71,7 +71,9 @@ class MarketAudit:
 
     def _register(self, user: User, place: Place, reputation: Reputation) -> None:
         if user.number != self._users or user.address in self._addresses:
-            self._fault(place, f"user {user.number} of {quoted(self._market)} is registered out of turn")
+            self._fault(
+                place, f"user {user.number} of {quoted(self._market)} is registered out of turn"
+            )
         self._addresses.add(user.address)
         self._users += 1
         reputation.model.add_user(user.qos_class)
@@ -82,12 +84,16 @@ class MarketAudit:
             return None
         trade, round_number, reported = self._open[report.trade]
         if report.side in reported:
-            self._trade_fault(place, report.trade, f"has a second report by its {report.side.name.lower()}")
+            self._trade_fault(
+                place, report.trade, f"has a second report by its {report.side.name.lower()}"
+            )
             return None
         reported.add(report.side)
         return Testimony(report, trade, round_number)
 
-    def _check_scores(self, due: list[Score], found: Sequence[tuple[Score, Place]], first: Place) -> None:
+    def _check_scores(
+        self, due: list[Score], found: Sequence[tuple[Score, Place]], first: Place
+    ) -> None:
         remaining = {score.user: score for score in due}
 
         def fault(place: Place, user: int, problem: str) -> None:
@@ -99,7 +105,11 @@ class MarketAudit:
             if expected is None:
                 fault(place, score.user, "follows from no report")
             elif score != expected:
-                fault(place, score.user, f"is {_shown(score)}, but the reports give {_shown(expected)}")
+                fault(
+                    place,
+                    score.user,
+                    f"is {_shown(score)}, but the reports give {_shown(expected)}",
+                )
         for user in remaining:
             fault(first, user, "is missing")
 
@@ -108,7 +118,9 @@ class MarketAudit:
         for trade, place in trades:
             if trade.number != self._next_trade:
                 doubled = trade.number < self._next_trade
-                self._trade_fault(place, trade.number, "is recorded twice" if doubled else "is out of turn")
+                self._trade_fault(
+                    place, trade.number, "is recorded twice" if doubled else "is out of turn"
+                )
                 if doubled:
                     continue
             self._next_trade = trade.number + 1
@@ -116,10 +128,14 @@ class MarketAudit:
                 self._trade_fault(place, trade.number, "is not between two registered users")
                 continue
             if {trade.buyer, (trade.seller, trade.channel)} & engaged:
-                self._trade_fault(place, trade.number, "doubles its buyer or its channel in the round")
+                self._trade_fault(
+                    place, trade.number, "doubles its buyer or its channel in the round"
+                )
             engaged |= {trade.buyer, (trade.seller, trade.channel)}
             if imbalance := sum(trade.nets_micro):
-                self._trade_fault(place, trade.number, f"has money that sums to {imbalance}, not to zero")
+                self._trade_fault(
+                    place, trade.number, f"has money that sums to {imbalance}, not to zero"
+                )
             self._open[trade.number] = trade, self._round, set()
             sound.append((trade, place))
         self._check_trust(sound, reputation)

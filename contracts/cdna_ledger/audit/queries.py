@@ -42,7 +42,9 @@ def trades(
         "until": "time < :until",
     }
     where = " AND ".join(conditions[name] for name, value in filters.items() if value is not None)
-    return ask(db, f"SELECT * FROM trades WHERE {where or 'true'} ORDER BY time, market, rowid", **filters)
+    return ask(
+        db, f"SELECT * FROM trades WHERE {where or 'true'} ORDER BY time, market, rowid", **filters
+    )
 
 
 def scores_of(db: sqlite3.Connection, user: str) -> Answer:

@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from cdna.digest import Digest
-from cdna.errors import FaultError, quoted
+from cdna.errors import FaultError, plural, quoted
 from cdna.records import Report, Score, Trade
 from cdna_ledger.audit.faults import Faults
 from cdna_ledger.audit.history import History
@@ -28,6 +28,13 @@ class Verdict(msgspec.Struct, kw_only=True):
     digest: str | None = None
     faults: list[str] = []
     notes: list[str] = []
+
+    def extent(self) -> str:
+        """What was checked, in words."""
+        return (
+            f"{plural(self.trades, 'trade')}, {plural(self.reports, 'report')} and "
+            f"{plural(self.scores, 'score')} in {plural(self.batches, 'batch')}"
+        )
 
 
 def verify(
@@ -73,7 +80,7 @@ def verify(
         digest=digest.hex(),
         faults=faults.listed(),
         notes=[
-            f"Round {begun.round.number} of {quoted(market)} is only partly recorded, and is left out."
+            f"Round {begun.round.number} of {quoted(market)} is partly recorded, and left out."
             for market, begun in history.unfinished.items()
         ],
     )
@@ -85,5 +92,7 @@ def build_index(ledger: Ledger, db: sqlite3.Connection, names: Mapping[bytes, st
     for recorded in History(ledger, ledger.tip(), faults).rounds():
         writer.add(recorded)
     if faults.count:
-        raise FaultError(f"the chain cannot be indexed: {faults.listed()[0]}. Run cdna audit verify.")
+        raise FaultError(
+            f"the chain cannot be indexed: {faults.listed()[0]}. Run cdna audit verify."
+        )
     writer.finish()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import eth_abi
+from eth_abi.abi import decode
 from eth_typing import ChecksumAddress
 from web3 import Web3
 from web3.types import BlockIdentifier
@@ -43,7 +43,9 @@ class Ledger:
         return self.contract.functions[function](*arguments).call(block_identifier=block)
 
     def has_known_code(self) -> bool:
-        return bool(to_hex(bytes(self.web3.eth.get_code(self.address))) == artifact()["bytecode_runtime"])
+        return bool(
+            to_hex(bytes(self.web3.eth.get_code(self.address))) == artifact()["bytecode_runtime"]
+        )
 
     def tip(self) -> Tip:
         block = self.web3.eth.block_number
@@ -57,7 +59,7 @@ class Ledger:
             span: Any = {"address": self.address, "fromBlock": first, "toBlock": last}
             for log in self.web3.eth.get_logs(span):
                 if log["topics"][0] == _BATCH_RECORDED:
-                    root, head, payload = eth_abi.decode(["bytes32", "bytes32", "bytes"], log["data"])
+                    root, head, payload = decode(["bytes32", "bytes32", "bytes"], log["data"])
                     sequence, tx = int.from_bytes(log["topics"][1]), to_hex(log["transactionHash"])
                     yield LoggedBatch(sequence, root, head, payload, log["blockNumber"], tx)
             first, page = last + 1, min(2 * page, _PAGE_BLOCKS)

@@ -9,13 +9,13 @@ from eth.abc import BlockHeaderAPI
 from eth.chains.base import MiningChain
 from eth.db.atomic import AtomicDB
 from eth.exceptions import TransactionNotFound as UnknownToEvm
-from eth.vm.forks import PragueVM
+from eth.vm.forks.prague import PragueVM
 from eth_tester import EthereumTester, PyEVMBackend
 from eth_tester.backends.pyevm.main import get_default_account_state, get_default_genesis_params
 from eth_tester.backends.pyevm.serializers import serialize_transaction_receipt
 from eth_tester.exceptions import TransactionNotFound
 from eth_typing import Address
-from eth_utils import to_checksum_address
+from eth_utils.address import to_checksum_address
 from web3 import EthereumTesterProvider, Web3
 from web3.utils import get_create_address
 
@@ -33,12 +33,14 @@ CONTRACT_ADDRESS = get_create_address(to_checksum_address(_OPERATOR), 0)  # type
 
 
 class _Chain(MiningChain):
-    """A block is one second younger than its parent, so that the same history has the same hashes."""
+    """A block comes one second after its parent, so that one history has one set of hashes."""
 
     chain_id = CHAIN_ID
     vm_configuration = ((0, PragueVM),)  # type: ignore[assignment]
 
-    def create_header_from_parent(self, parent_header: BlockHeaderAPI, **fields: Any) -> BlockHeaderAPI:
+    def create_header_from_parent(
+        self, parent_header: BlockHeaderAPI, **fields: Any
+    ) -> BlockHeaderAPI:
         fields |= {"gas_limit": parent_header.gas_limit, "timestamp": parent_header.timestamp + 1}
         return super().create_header_from_parent(parent_header, **fields)
 
@@ -49,10 +51,14 @@ class _Chain(MiningChain):
 class _Backend(PyEVMBackend):  # type: ignore[misc]
     def __init__(self, store: SqliteStore) -> None:
         self._store, self.account_keys = store, ()
-        self.add_account(DEVELOPMENT_KEY.secret)  # eth-tester needs a funded sender even for a call.
+        self.add_account(
+            DEVELOPMENT_KEY.secret
+        )  # eth-tester needs a funded sender even for a call.
         if store.is_new:
             genesis = get_default_genesis_params({"timestamp": _GENESIS_TIME_S})
-            _Chain.from_genesis(AtomicDB(store), genesis, {Address(_OPERATOR): get_default_account_state()})
+            _Chain.from_genesis(
+                AtomicDB(store), genesis, {Address(_OPERATOR): get_default_account_state()}
+            )
         self.chain = _Chain(AtomicDB(store))
 
     def mine_blocks(self, num_blocks: int = 1, coinbase: bytes = bytes(20)) -> tuple[bytes, ...]:
@@ -71,11 +77,15 @@ class _Backend(PyEVMBackend):  # type: ignore[misc]
             raise TransactionNotFound(transaction_hash.hex()) from None
         block = self.chain.get_canonical_block_by_number(number)
         receipts, vm = block.get_receipts(self.chain.chaindb), self.chain.get_vm()
-        return serialize_transaction_receipt(block, receipts, block.transactions[index], index, False, vm)
+        return serialize_transaction_receipt(
+            block, receipts, block.transactions[index], index, False, vm
+        )
 
 
 class _Tester(EthereumTester):  # type: ignore[misc]
-    def get_logs(self, from_block: int, to_block: int, address: Any, topics: Any = None) -> list[Any]:
+    def get_logs(
+        self, from_block: int, to_block: int, address: Any, topics: Any = None
+    ) -> list[Any]:
         """One contract's logs, in time linear in the range. eth-tester's own takes its square."""
         addresses = {each.lower() for each in ([address] if isinstance(address, str) else address)}
         return [

@@ -34,7 +34,9 @@ class Operator:
         data = self.ledger.contract.encode_abi("record", [sequence, batch.root, batch.payload])
         # Computed, because eth-tester's estimate is too low for a real node.
         gas = _CALL_GAS + _GAS_PER_BYTE * len(batch.payload)
-        return _transact(self.ledger.web3, self._key, {"to": self.ledger.address, "data": data, "gas": gas})
+        return _transact(
+            self.ledger.web3, self._key, {"to": self.ledger.address, "data": data, "gas": gas}
+        )
 
 
 def _transact(web3: Web3, key: PrivateKey, fields: dict[str, Any]) -> TxReceipt:

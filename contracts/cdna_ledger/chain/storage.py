@@ -59,7 +59,11 @@ class SqliteStore(BaseDB):
         return None if row is None else self._intact(*row)
 
     def _intact(self, key: object, value: object, checksum: object) -> bytes:
-        if isinstance(key, bytes) and isinstance(value, bytes) and checksum == _checksum(key, value):
+        if (
+            isinstance(key, bytes)
+            and isinstance(value, bytes)
+            and checksum == _checksum(key, value)
+        ):
             return value
         raise FaultError(f"{self.path} is damaged: an entry does not match its checksum")
 
@@ -69,7 +73,9 @@ class SqliteStore(BaseDB):
         with self._errors(), self._db:
             self._db.execute("BEGIN IMMEDIATE")
             if self.is_new:
-                self._db.execute("CREATE TABLE entries (key BLOB PRIMARY KEY, value BLOB, checksum INT)")
+                self._db.execute(
+                    "CREATE TABLE entries (key BLOB PRIMARY KEY, value BLOB, checksum INT)"
+                )
                 self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             self._db.executemany("INSERT OR REPLACE INTO entries VALUES (?, ?, ?)", writes)
             self._db.executemany("DELETE FROM entries WHERE key = ?", deletes)

@@ -69,7 +69,9 @@ def _sellers(
     offers: Sequence[Offer], revenue_share: Floats, sold_gb: Floats, settings: Settings
 ) -> Sellers:
     plan_gb = np.array([offer.plan_gb for offer in offers], float)
-    spare_gb = np.array([o.plan_gb / 2 if o.spare_gb is None else o.spare_gb for o in offers], float)
+    spare_gb = np.array(
+        [o.plan_gb / 2 if o.spare_gb is None else o.spare_gb for o in offers], float
+    )
     spare_gb = np.minimum(spare_gb, settings.market.max_spare_share * plan_gb)
     always = [1.0] * settings.channels
     availability = np.array([offer.availability or always for offer in offers], float)

@@ -108,7 +108,12 @@ class Engine:
             round_,
             matches=[
                 events.Match(
-                    t.number, names[t.buyer], names[t.seller], t.channel, t.volume_bytes, t.price_micro
+                    t.number,
+                    names[t.buyer],
+                    names[t.seller],
+                    t.channel,
+                    t.volume_bytes,
+                    t.price_micro,
                 )
                 for t in trades
             ],
@@ -148,7 +153,9 @@ class Engine:
         user = self._user_named.get(order.user)
         if user is None:
             pseudonym = sha256(msgspec.msgpack.encode([self.market, order.user])).digest()[:20]
-            user = self._register(order.user, pseudonym, qos_class(getattr(order, "min_sinr_db", 10)))
+            user = self._register(
+                order.user, pseudonym, qos_class(getattr(order, "min_sinr_db", 10))
+            )
         self.state.orders[user] = StandingOrder(order, order.rounds)
 
     def _set_channel(self, event: events.Channel) -> None:
@@ -167,7 +174,9 @@ class Engine:
             raise RefusedError(Refusal.LATE_REPORT, f"{about} takes no more reports")
         user = self._user_named.get(event.user)
         if user not in (entry.trade.buyer, entry.trade.seller):
-            raise RefusedError(Refusal.NOT_YOUR_TRADE, f"{quoted(event.user)} has no part in {about}")
+            raise RefusedError(
+                Refusal.NOT_YOUR_TRADE, f"{quoted(event.user)} has no part in {about}"
+            )
         side = Side.BUYER if user == entry.trade.buyer else Side.SELLER
         if entry.reported[side]:
             raise RefusedError(Refusal.REPEATED_REPORT, f"the first report on {about} stands")

@@ -141,7 +141,9 @@ class Checker:
             for seller in self.sellers
             if sum(q for link, q in sales if link.seller is seller) > self.spare(seller) + TOLERANCE
         ]
-        faults += [f"{_key(m)} has no finite price" for m in matches if not math.isfinite(m["price"])]
+        faults += [
+            f"{_key(m)} has no finite price" for m in matches if not math.isfinite(m["price"])
+        ]
         if sorted(listed) != sorted(buyer.id for buyer in self.buyers):
             faults.append("the buyers are not each listed once")
         return faults
@@ -149,7 +151,8 @@ class Checker:
     def blocking(self, result: Mapping[str, Any], slack: float = TOLERANCE) -> list[Link]:
         """The links that block a feasible `result` with more than `slack` to spare."""
         matching = [self.usable[_key(match)] for match in result["matches"]]
-        utility, gain = {}, {}
+        utility: dict[str, float] = {}
+        gain: dict[str, float] = {}
         for seller in self.sellers:
             if served := [match for match in matching if match.seller is seller]:
                 price = self.price(served)

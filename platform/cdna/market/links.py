@@ -142,7 +142,9 @@ def _pairs(snapshot: Snapshot, in_range: Neighbours) -> Pairs:
     )
 
 
-def _usable_links(pairs: Pairs, buyers: Rows, sellers: Rows, threshold: float) -> tuple[Links, Ints]:
+def _usable_links(
+    pairs: Pairs, buyers: Rows, sellers: Rows, threshold: float
+) -> tuple[Links, Ints]:
     usable = np.zeros(len(pairs.seller), np.int16)
     furthest = np.full(len(buyers), reasons.NO_SELLER_IN_RANGE, np.int8)
     _count_usable(pairs, buyers, sellers, float(threshold), usable, furthest)

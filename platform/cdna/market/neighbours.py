@@ -40,7 +40,7 @@ class _Grid(NamedTuple):
     """Points sorted by the square cell they lie in."""
 
     key: Ints
-    index: Ints
+    point: Ints
     x: Floats
     y: Floats
 
@@ -85,8 +85,8 @@ def _scan(queries: _Grid, grid: _Grid, radius_m: float, cursor: Ints, found: Int
                 dx, dy = queries.x[query] - grid.x[other], queries.y[query] - grid.y[other]
                 if dx * dx + dy * dy <= radius_m * radius_m:
                     if len(found):
-                        found[cursor[queries.index[query]]] = grid.index[other]
-                    cursor[queries.index[query]] += 1
+                        found[cursor[queries.point[query]]] = grid.point[other]
+                    cursor[queries.point[query]] += 1
                     total += 1
             if total > MAX_PAIRS:
                 return total

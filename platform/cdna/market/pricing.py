@@ -178,7 +178,7 @@ def _break_even(basket: Rows, seller: Any, trust: float, price: float) -> float:
                 break
             price += step
             if step <= 1e-14 * price:
-                return price
+                return float(price)
         if end == NO_PRICE:
             break
         price = end

@@ -63,7 +63,9 @@ def _faults(game: Game, chosen: Ints, volume_gb: Floats, air: _Air) -> list[str]
     broken = {
         "a buyer is matched twice": np.count_nonzero(air.link_of != NONE) != len(chosen),
         "two matches interfere": air.heard[seller, channel] > 1,
-        "a volume is outside its link's limits": ~((least_gb <= volume_gb) & (volume_gb <= most_gb)),
+        "a volume is outside its link's limits": ~(
+            (least_gb <= volume_gb) & (volume_gb <= most_gb)
+        ),
         "a seller sells more than it can spare": (
             sold_gb > game.sellers["spare_gb"] + VOLUME_TOLERANCE_GB
         ),

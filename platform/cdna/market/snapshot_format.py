@@ -107,7 +107,8 @@ def plain(content: object) -> Any:
 
 def _columns(document: Document) -> Snapshot:
     seen: set[str] = set()
-    for party in (*document.buyers, *document.sellers):
+    parties: list[BuyerEntry | SellerEntry] = [*document.buyers, *document.sellers]
+    for party in parties:
         if str(party.id) in seen:
             raise InputError(f"duplicate id {quoted(party.id)}. Give each party its own.")
         seen.add(str(party.id))

@@ -46,7 +46,10 @@ def priced_outcome(network: Network, matching: Matching, prices: Prices) -> Outc
         price,
         net=Parties(subsidy - bill, income, -subsidy - split * surplus, primary),
         utility=Parties(
-            utility, seller_utilities(game, links, volume_gb, income), (1 - split) * surplus, primary
+            utility,
+            seller_utilities(game, links, volume_gb, income),
+            (1 - split) * surplus,
+            primary,
         ),
         details={"operators_split": split},
     )

@@ -29,7 +29,7 @@ class Matching(NamedTuple):
 
     def links(self) -> Ints:
         """The matched links, in ascending order."""
-        return self.link_of[self.link_of != NONE]
+        return np.asarray(self.link_of[self.link_of != NONE])
 
 
 def empty_matching(game: Game) -> Matching:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints, Rows, inlined, kernel
+from cdna.arrays import NONE, Floats, Ints, Rows, inlined, kernel, wide
 from cdna.market.links import Game
 from cdna.market.preferences import buyer_prefers, seller_prefers
 from cdna.market.pricing import NO_PRICE, buyer_utility, new_basket, quote, volume_gb
@@ -29,7 +29,9 @@ class Prices(NamedTuple):
 def price_matching(game: Game, matching: Matching) -> Prices:
     """Price every seller. Buyers leave who cannot be served, or would lose at the price."""
     sellers = len(game.sellers)
-    prices = Prices(np.zeros(sellers), np.zeros(sellers), np.zeros(sellers, np.int32), new_basket(game))
+    prices = Prices(
+        np.zeros(sellers), np.zeros(sellers), np.zeros(sellers, np.int32), new_basket(game)
+    )
     _price_all(game, matching, prices)
     return prices
 
@@ -50,7 +52,7 @@ def _fill_volumes(game: Game, links: Ints, price: Floats, volumes: Floats) -> No
 @kernel
 def _price_all(game: Game, matching: Matching, prices: Prices) -> None:
     for seller in range(len(game.sellers)):
-        _reprice(game, matching, prices, np.int64(seller), 0)
+        _reprice(game, matching, prices, wide(seller), 0)
 
 
 @kernel
@@ -119,14 +121,14 @@ def _proposal(
 def _switch(game: Game, matching: Matching, prices: Prices, link: int, sweep: int) -> None:
     buyer, seller = game.links.buyer[link], game.links.seller[link]
     own, evicted = matching.link_of[buyer], rival(game, matching, link)
-    for mover in (np.int64(buyer), np.int64(evicted)):
+    for mover in (wide(buyer), wide(evicted)):
         if mover != NONE:
             unmatch(game, matching, mover)
             _mark(game, prices, mover, sweep)
     match(game, matching, link)
-    _reprice(game, matching, prices, np.int64(seller), sweep)
+    _reprice(game, matching, prices, wide(seller), sweep)
     if own != NONE:
-        _reprice(game, matching, prices, np.int64(game.links.seller[own]), sweep)
+        _reprice(game, matching, prices, wide(game.links.seller[own]), sweep)
 
 
 @kernel

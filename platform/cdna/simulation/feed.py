@@ -38,7 +38,9 @@ class _Parties(NamedTuple):
 class Feed:
     """The rounds in which anyone is present, each with the round after it."""
 
-    def __init__(self, trace: Trace, settings: Settings, address_of: Callable[[str], bytes]) -> None:
+    def __init__(
+        self, trace: Trace, settings: Settings, address_of: Callable[[str], bytes]
+    ) -> None:
         self.trace, self.settings, self._address_of = trace, settings, address_of
         self.population = Population(trace.users, settings)
         self._sessions = self._completed(trace.sessions)

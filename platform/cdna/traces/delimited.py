@@ -33,7 +33,9 @@ def _encoding(name: str, file: IO[bytes], given: str | None) -> tuple[str, list[
         try:
             "".encode(given)
         except (LookupError, ValueError):
-            raise InputError(f"--encoding: {quoted(given)} is unknown. Try cp1252 or gbk.") from None
+            raise InputError(
+                f"--encoding: {quoted(given)} is unknown. Try cp1252 or gbk."
+            ) from None
         return given, []
     if unicode != "utf-8-sig" or _decodes(file, unicode):
         return unicode, []
@@ -60,7 +62,9 @@ def _lines(name: str, text: io.TextIOWrapper) -> Iterator[str]:
             if len(line) == _MAX_LINE_LENGTH:
                 raise InputError(f"{name}: line {number} has over {_MAX_LINE_LENGTH:,} characters.")
             if "\0" in line:
-                raise InputError(f"{name}: line {number} is not text. A trace is a CSV or xlsx file.")
+                raise InputError(
+                    f"{name}: line {number} is not text. A trace is a CSV or xlsx file."
+                )
             yield line.lstrip("\ufeff").rstrip("\x1a")
     except UnicodeError:
         raise InputError(
@@ -79,7 +83,9 @@ def _delimiter(head: list[str]) -> str:
 def _fitness(head: list[str], delimiter: str) -> tuple[int, int]:
     """How well `delimiter` splits a file: the titles it lays bare, and its rows of equal width."""
     try:
-        rows = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in head]
+        rows = [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in head
+        ]
     except csv.Error:
         return 0, 0
     titles = max(map(known_titles, rows), default=0)

@@ -89,8 +89,9 @@ def find_layout(name: str, head: Sequence[Sequence[Cell]], columns: str | None) 
     if max(scores) < 2:
         first = ", ".join(map(text_of, next(row for row in head if not is_blank(row))))
         raise InputError(
-            f"{name}: no header found; the first row is {quoted(first)}. Name the columns in order, "
-            "as in --columns user,start,end,lat,lon, or map them, as in --columns user=imsi,start=t0."
+            f"{name}: no header found; the first row is {quoted(first)}. Name the columns in "
+            "order, as in --columns user,start,end,lat,lon, or map them, as in --columns "
+            "user=imsi,start=t0."
         )
     row = scores.index(max(scores))
     titles = [text_of(cell) for cell in head[row]]
@@ -100,7 +101,9 @@ def find_layout(name: str, head: Sequence[Sequence[Cell]], columns: str | None) 
 def _field(name: str) -> str:
     found = meaning(name)
     if found is None:
-        raise InputError(f"--columns: no field is called {quoted(name)}. {suggestion(name, FIELDS)}")
+        raise InputError(
+            f"--columns: no field is called {quoted(name)}. {suggestion(name, FIELDS)}"
+        )
     return found[0]
 
 
@@ -127,7 +130,9 @@ def _recognise(name: str, titles: list[str], mapping: dict[str, str]) -> dict[st
         exact = [at for at, each in enumerate(titles) if each == title]
         found = exact or [at for at, each in enumerate(titles) if squashed(each) == squashed(title)]
         if not found:
-            raise InputError(f"{name}: no column is called {quoted(title)}. {suggestion(title, titles)}")
+            raise InputError(
+                f"{name}: no column is called {quoted(title)}. {suggestion(title, titles)}"
+            )
         known = meaning(title)
         columns[field] = Column(found[0], titles[found[0]], known[2] if known else "")
 

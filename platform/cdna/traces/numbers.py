@@ -18,7 +18,9 @@ _TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" '’\u00a0\u2009\u202f°"))
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 is a little over one, or a little over a thousand."""
 _WITH_MARK = {
-    mark: re.compile(rf"[+-]?(\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)([{mark}]\d*)?([eE][+-]?\d+)?")
+    mark: re.compile(
+        rf"[+-]?(\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)([{mark}]\d*)?([eE][+-]?\d+)?"
+    )
     for mark, group in (".,", ",.")
 }
 

@@ -11,8 +11,9 @@ from cdna.arrays import Ints
 from cdna.errors import InputError
 from cdna.text import unreadable
 from cdna.traces.delimited import read_delimited
+from cdna.traces.names import Names, market_names, user_names
 from cdna.traces.projection import project
-from cdna.traces.sessions import Names, Reading, market_names, read_sessions, user_names
+from cdna.traces.sessions import Reading, read_sessions
 from cdna.traces.table import ReadOptions, Table
 from cdna.traces.times import check_time_format
 from cdna.traces.trace import EXAMPLES_KEPT, Sessions, Skip, Skipped, Trace
@@ -34,7 +35,9 @@ def read_trace(paths: Sequence[Path], options: ReadOptions | None = None) -> Tra
     for path in paths:
         try:
             with path.open("rb") as file:
-                tables = _tables(str(path), file if file.seekable() else io.BytesIO(file.read()), options)
+                tables = _tables(
+                    str(path), file if file.seekable() else io.BytesIO(file.read()), options
+                )
                 readings += [read_sessions(table, options, users, markets) for table in tables]
         except OSError as error:
             raise unreadable(path, error) from None
@@ -59,7 +62,9 @@ def _combine(readings: list[Reading], users: Names, markets: Names) -> Trace:
     for reading in readings:
         for reason, lines in reading.skipped.items():
             _count(skipped, reason, reading.name, lines)
-    sessions = Sessions._make(map(np.concatenate, zip(*(r.sessions for r in readings), strict=True)))
+    sessions = Sessions._make(
+        map(np.concatenate, zip(*(r.sessions for r in readings), strict=True))
+    )
     if len(sessions.user) == 0:
         raise _nothing_to_replay(readings, skipped)
 
@@ -117,6 +122,8 @@ def _nothing_to_replay(readings: list[Reading], skipped: dict[Skip, Skipped]) ->
     names = ", ".join(reading.name for reading in readings)
     if not skipped:
         return InputError(f"{names}: there is a header and no rows. A trace needs a session.")
-    counts = ", ".join(f"{s.count} {reason} (first at {s.first[0]})" for reason, s in skipped.items())
+    counts = ", ".join(
+        f"{s.count} {reason} (first at {s.first[0]})" for reason, s in skipped.items()
+    )
     advice = _ADVICE.get(max(skipped, key=lambda reason: skipped[reason].count), "")
     return InputError(f"{names}: no row can be used: {counts}.{advice}")

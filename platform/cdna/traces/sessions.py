@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from array import array
 from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
@@ -12,18 +11,20 @@ import numpy as np
 
 from cdna.arrays import NONE, Bools, Floats, Ints
 from cdna.errors import InputError, quoted
-from cdna.events import DEFAULT_MARKET, MAX_MARKET_LENGTH
-from cdna.schema import MAX_COORDINATE_M, MAX_ID_LENGTH, MAX_PLAN_GB, MAX_SINR_DB, MIN_SINR_DB
+from cdna.schema import MAX_COORDINATE_M, MAX_PLAN_GB, MAX_SINR_DB, MIN_SINR_DB
 from cdna.traces.header import HEADER_ROWS, Column, Layout, find_layout, known_titles, squashed
+from cdna.traces.names import Names
 from cdna.traces.numbers import UNREADABLE, NumberColumn
-from cdna.traces.table import Cell, ReadOptions, Table, is_blank, is_missing, names_nothing, text_of
+from cdna.traces.table import Cell, ReadOptions, Table, is_blank, is_missing, text_of
 from cdna.traces.times import UNIT_S, TimeColumn, read_times
 from cdna.traces.trace import Sessions, Skip
 from cdna.units import DAY_S, LAST_TIME_S
 
 LONGEST_SESSION_S = 31 * DAY_S
 
-_TOTAL = re.compile(r"(grand ?|sub ?)?(totals?|sum|summe|gesamt|totale?|合计|总计)\b.{0,20}", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(grand ?|sub ?)?(totals?|sum|summe|gesamt|totale?|合计|总计)\b.{0,20}", re.IGNORECASE
+)
 _PAIR = re.compile(r"[(\[]?\s*([-+−\d.,]+?)°?\s*(?:[/;|]|,\s|\s)\s*([-+−\d.,]+)°?\s*[)\]]?")
 _ROLES = {"buyer": 0.0, "su": 0.0, "secondary": 0.0, "seller": 1.0, "pu": 1.0, "primary": 1.0}
 _UNIT_BYTES = {"kb": 1e3, "mb": 1e6, "gb": 1e9, "kib": 2.0**10, "mib": 2.0**20, "gib": 2.0**30}
@@ -41,32 +42,6 @@ class Reading(NamedTuple):
     """If so, `x` holds longitudes and `y` latitudes."""
     skipped: dict[Skip, list[int]]
     notes: list[str]
-
-
-class Names:
-    """Numbers the users, or the markets, of all the tables of a trace."""
-
-    def __init__(self, noun: str, longest: int, default: str | None = None) -> None:
-        self._noun, self._longest, self._default = noun, longest, default
-        self.number_of: dict[str, int] = {}
-
-    def number(self, cell: Cell) -> int:
-        name = text_of(cell)
-        if name in self.number_of:
-            return self.number_of[name]
-        if names_nothing(name):
-            return NONE if self._default is None else self.number(self._default)
-        if len(name) > self._longest:
-            raise InputError(f"the {self._noun} {quoted(name)} has over {self._longest} characters.")
-        return self.number_of.setdefault(unicodedata.normalize("NFC", name), len(self.number_of))
-
-
-def user_names() -> Names:
-    return Names("user", MAX_ID_LENGTH)
-
-
-def market_names() -> Names:
-    return Names("market", MAX_MARKET_LENGTH, DEFAULT_MARKET)
 
 
 def read_sessions(table: Table, options: ReadOptions, users: Names, markets: Names) -> Reading:
@@ -128,7 +103,8 @@ class _Cells:
     ) -> None:
         self._name, self._layout, self._skipped = name, layout, skipped
         columns = layout.columns
-        self._lines, self._user, self._market, self._sells = (array(code) for code in "qqqd")
+        self._lines, self._user, self._market = array("q"), array("q"), array("q")
+        self._sells = array("d")
         self._times = {
             field: TimeColumn(c.title, c.unit, None if field == "date" else options.time_format)
             for field, c in columns.items()
@@ -141,7 +117,9 @@ class _Cells:
             "role": self._add_role,
             "position": self._add_position,
         } | {field: column.add for field, column in self._times.items()}
-        self._numbers = {f: NumberColumn(c.title) for f, c in columns.items() if f not in self._adders}
+        self._numbers = {
+            f: NumberColumn(c.title) for f, c in columns.items() if f not in self._adders
+        }
         self._adders |= {field: column.add for field, column in self._numbers.items()}
         if "position" in columns:
             self._numbers |= {f: NumberColumn(columns["position"].title) for f in ("lat", "lon")}
@@ -183,7 +161,9 @@ class _Cells:
 
     def _add_position(self, cell: Cell) -> None:
         text = text_of(cell)[:100]
-        pair = _PAIR.fullmatch(text.replace(",", "/") if text.count(",") == 1 and "." in text else text)
+        pair = _PAIR.fullmatch(
+            text.replace(",", "/") if text.count(",") == 1 and "." in text else text
+        )
         lat, lon = pair.groups() if pair else ("", "") if is_missing(text) else ("x", "x")
         self._numbers["lat"].add(lat)
         self._numbers["lon"].add(lon)
@@ -196,7 +176,9 @@ class _Cells:
         volume = self._bytes()
         with np.errstate(invalid="ignore"):
             limit_x, limit_y = (360, 90) if in_degrees else (MAX_COORDINATE_M, MAX_COORDINATE_M)
-            in_time = (np.minimum(start_ms, end_ms) >= 0) & (np.maximum(start_ms, end_ms) < LAST_TIME_S * 1e3)
+            in_time = (np.minimum(start_ms, end_ms) >= 0) & (
+                np.maximum(start_ms, end_ms) < LAST_TIME_S * 1e3
+            )
             faults: dict[Skip, Bools] = {
                 Skip.MISSING_USER: user == NONE,
                 Skip.MISSING_START: np.isnan(start_ms),
@@ -228,7 +210,9 @@ class _Cells:
             self._setting("min_sinr_db", lines, used),
             self._setting("plan_gb", lines, used),
         )
-        return Reading(self._name, sessions.take(used), lines[used], in_degrees, self._skipped, notes)
+        return Reading(
+            self._name, sessions.take(used), lines[used], in_degrees, self._skipped, notes
+        )
 
     def _marks(self) -> set[str]:
         return set().union(*(column.marks for column in self._numbers.values()))

@@ -70,7 +70,7 @@ def write_synthetic(file: IO[str], users: int, hours: float, seed: int, markets:
 
 def _skewed(random: np.random.Generator, count: int, spread: float) -> Floats:
     weights = random.lognormal(0, spread, count)
-    return weights / weights.sum()
+    return np.asarray(weights / weights.sum())
 
 
 def _times(random: np.random.Generator, count: int, hours: float) -> tuple[Ints, Ints]:
@@ -94,7 +94,9 @@ def _stations(random: np.random.Generator, users: int) -> Floats:
     offset_m = np.where(random.random((count, 1)) < 0.75, downtown, anywhere)
     # In strips, so that neighbours in the list are neighbours on the ground.
     order = np.lexsort((offset_m[:, 1], offset_m[:, 0] // 2000))
-    return np.asarray(np.clip(_CENTRE + offset_m[order] / _METRES_PER_DEGREE, [-89, -179], [89, 179]))
+    return np.asarray(
+        np.clip(_CENTRE + offset_m[order] / _METRES_PER_DEGREE, [-89, -179], [89, 179])
+    )
 
 
 def _visits(random: np.random.Generator, user: Ints, users: int, stations: int) -> Ints:

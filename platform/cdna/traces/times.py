@@ -133,7 +133,9 @@ def _day_comes_first(name: str, columns: list[TimeColumn], notes: list[str]) -> 
     ]
     day_first = any(12 < first <= 31 and second <= 12 for first, second, *_ in found)
     month_first = any(12 < second <= 31 and first <= 12 for first, second, *_ in found)
-    doubtful = [each for each in found if each[0] != each[1] and 0 < min(each[:2]) <= max(each[:2]) <= 12]
+    doubtful = [
+        each for each in found if each[0] != each[1] and 0 < min(each[:2]) <= max(each[:2]) <= 12
+    ]
     if day_first != month_first or not (doubtful or day_first):
         return day_first
     _, _, match, title = (doubtful or found)[0]
@@ -144,12 +146,14 @@ def _day_comes_first(name: str, columns: list[TimeColumn], notes: list[str]) -> 
     clock = ["", " %H:%M", " %H:%M:%S"][min(match.string.count(":"), 2)]
     raise InputError(
         f"{name}: {quoted(match.string)} in column {quoted(title)} could have its day or its month "
-        f'first{", and the file has both" if day_first else ""}. Pass --time-format '
+        f"first{', and the file has both' if day_first else ''}. Pass --time-format "
         f'"{pattern}{clock}", or the same with %d and %m swapped.'
     )
 
 
-def _read_numbers(name: str, columns: list[TimeColumn], times: list[Floats], notes: list[str]) -> None:
+def _read_numbers(
+    name: str, columns: list[TimeColumn], times: list[Floats], notes: list[str]
+) -> None:
     numeric = [column.has(_Kind.NUMBER) for column in columns]
     numbers = np.concatenate([values[rows] for values, rows in zip(times, numeric, strict=True)])
     if len(numbers) == 0:
@@ -164,7 +168,9 @@ def _read_numbers(name: str, columns: list[TimeColumn], times: list[Floats], not
             if unit == _SERIAL:
                 seconds = (values[rows] - _SERIAL_OF_1970) * DAY_S
                 # A serial saved with few decimals is a little off the second that it stood for.
-                values[rows] = np.where(abs(seconds - seconds.round()) < 0.05, seconds.round(), seconds)
+                values[rows] = np.where(
+                    abs(seconds - seconds.round()) < 0.05, seconds.round(), seconds
+                )
             else:
                 values[rows] = values[rows] * UNIT_S[unit] if unit else UNREADABLE
 
@@ -198,7 +204,7 @@ def _unit_of(name: str, title: str, numbers: Floats, times: list[Floats], notes:
             f"{name}: {example:.2f} in column {quoted(title)} could be a time of day or a number of "
             'seconds. Pass --time-format "%H.%M", or --time-format seconds.'
         )
-    notes.append(f"Times in {name} are read as seconds from the start; --time-format names another unit.")
+    notes.append(f"Times in {name} are read as seconds from the start; --time-format names a unit.")
     return "s"
 
 
@@ -245,7 +251,9 @@ def _by_guessing(name: str, text: str, day_first: bool) -> tuple[float, _Kind]:
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            one, other = (parser.parse(tidy, default=d, dayfirst=day_first, tzinfos=zone) for d in _DEFAULTS)
+            one, other = (
+                parser.parse(tidy, default=d, dayfirst=day_first, tzinfos=zone) for d in _DEFAULTS
+            )
         if one == other:
             return _unix_s(one), _Kind.INSTANT
         if (one.date(), other.date()) == tuple(d.date() for d in _DEFAULTS) and ":" in tidy:

@@ -28,7 +28,9 @@ def read_workbook(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[
         raise InputError(f"{name}: the workbook has no sheet.")
 
     def titles(sheet: Any) -> int:
-        return max((known_titles(row) for _, row in islice(_rows(name, sheet), HEADER_ROWS)), default=-1)
+        return max(
+            (known_titles(row) for _, row in islice(_rows(name, sheet), HEADER_ROWS)), default=-1
+        )
 
     chosen = [s for s in sheets if titles(s) >= _TITLES_OF_A_TRACE] or [max(sheets, key=titles)]
     notes = [
@@ -37,7 +39,9 @@ def read_workbook(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[
         if sheet not in chosen and titles(sheet) >= 0
     ]
     for sheet in chosen:
-        yield Table(name if len(sheets) == 1 else f"{name}[{sheet.title}]", _rows(name, sheet), notes)
+        yield Table(
+            name if len(sheets) == 1 else f"{name}[{sheet.title}]", _rows(name, sheet), notes
+        )
 
 
 def _rows(name: str, sheet: Any) -> Iterator[tuple[int, Sequence[Cell]]]:
@@ -49,7 +53,9 @@ def _rows(name: str, sheet: Any) -> Iterator[tuple[int, Sequence[Cell]]]:
         if not chunk:
             return
         if chunk[-1][0] > _MAX_ROWS:
-            raise InputError(f"{name}: a sheet has more than the {_MAX_ROWS:,} rows that xlsx allows.")
+            raise InputError(
+                f"{name}: a sheet has more than the {_MAX_ROWS:,} rows that xlsx allows."
+            )
         yield from chunk
 
 

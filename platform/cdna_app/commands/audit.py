@@ -49,10 +49,9 @@ def verify(
     if as_json:
         terminal.print_json({"ok": not verdict.faults, **msgspec.to_builtins(verdict)})
     else:
-        records = f"{verdict.trades:,} trades, {verdict.reports:,} reports and {verdict.scores:,} scores"
         terminal.print_facts(
             [
-                ("FAILED" if verdict.faults else "Verified", f"{records} in {verdict.batches:,} batches"),
+                ("FAILED" if verdict.faults else "Verified", verdict.extent()),
                 ("Head", verdict.head or "-"),
                 ("Digest", verdict.digest or "-"),
                 *(("Note", note) for note in verdict.notes),
@@ -68,7 +67,9 @@ def trades(
     user: Annotated[str | None, typer.Option(metavar="ID", help="As buyer or as seller.")] = None,
     since: Annotated[str | None, typer.Option(metavar="T", help="From this time on.")] = None,
     until: Annotated[str | None, typer.Option(metavar="T", help="Before this time.")] = None,
-    form: Annotated[Form, typer.Option("--format", help="csv and json have every column.")] = Form.TABLE,
+    form: Annotated[
+        Form, typer.Option("--format", help="csv and json have every column.")
+    ] = Form.TABLE,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="The same as --format json.")] = False,
 ) -> None:
@@ -91,7 +92,10 @@ def trades(
         if output is None:
             write_answer(answer, form, sys.stdout)
         else:
-            with replacing(output) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+            with (
+                replacing(output) as partial,
+                partial.open("w", encoding="utf-8", newline="") as file,
+            ):
                 write_answer(answer, form, file)
 
 
@@ -119,7 +123,10 @@ def trust(
     after = {(score["market"], score["round"]): score for score in scores}
     said, figures = ["time", "trade", "author", "kind", "share"], ["reliability", "standing"]
     rows = [
-        [*(report[name] for name in said), *map(after.get((report["market"], report["round"]), {}).get, figures)]
+        [
+            *(report[name] for name in said),
+            *map(after.get((report["market"], report["round"]), {}).get, figures),
+        ]
         for report in reports
     ]
     terminal.print_table([*said, *figures], rows)

@@ -31,11 +31,15 @@ def clear(
     if matches:
         terminal.print_table(list(matches[0]), [list(match.values()) for match in matches])
         print()
-    facts = [("Matched", f"{len(matches):,} of {len(matches) + len(unmatched):,} buyers ({scheme})")]
+    facts = [
+        ("Matched", f"{len(matches):,} of {len(matches) + len(unmatched):,} buyers ({scheme})")
+    ]
     if unmatched:
         facts.append(("Unmatched", counted(Counter(each["reason"] for each in unmatched))))
     facts.append(("Value", f"{result['value']:.4f}"))
     facts.append(("Utility", ", ".join(f"{who} {u:.4f}" for who, u in result["utility"].items())))
     if "stable" in result:
-        facts.append(("Stable", "yes" if result["stable"] else f"no: {result['blocking_pairs']} links block"))
+        facts.append(
+            ("Stable", "yes" if result["stable"] else f"no: {result['blocking_pairs']} links block")
+        )
     terminal.print_facts(facts)

@@ -24,7 +24,7 @@ TimeFormat = Annotated[
     str | None,
     typer.Option(
         metavar="FORMAT",
-        help='A pattern such as "%d/%m/%Y %H:%M", or seconds, milliseconds, minutes, hours, serial.',
+        help='Such as "%d/%m/%Y %H:%M"; or seconds, milliseconds, minutes, hours, serial.',
     ),
 ]
 Encoding = Annotated[
@@ -49,4 +49,6 @@ def moment(option: str, text: str) -> datetime:
         parsed = datetime.fromisoformat(text)
         return parsed.astimezone(UTC) if parsed.tzinfo else parsed.replace(tzinfo=UTC)
     except (ValueError, OverflowError):
-        raise InputError(f"{option}: {quoted(text)} is not a time. Write it as 2026-01-05T09:30.") from None
+        raise InputError(
+            f"{option}: {quoted(text)} is not a time. Write it as 2026-01-05T09:30."
+        ) from None

@@ -15,7 +15,9 @@ _DEMO_USERS, _DEMO_HOURS = 200, 4
 def replay(
     traces: Traces,
     out: Annotated[Path, typer.Option(metavar="RUN", help="A new folder for the run.")],
-    scheme: Annotated[str | None, typer.Option(metavar="NAME", help="[default: distributed]")] = None,
+    scheme: Annotated[
+        str | None, typer.Option(metavar="NAME", help="[default: distributed]")
+    ] = None,
     round_s: Annotated[
         int | None, typer.Option("--round", metavar="SECONDS", help="[default: 300]")
     ] = None,
@@ -26,7 +28,9 @@ def replay(
     columns: Columns = None,
     time_format: TimeFormat = None,
     encoding: Encoding = None,
-    ledger: Annotated[str, typer.Option(metavar="embedded|none", help="Where to record.")] = "embedded",
+    ledger: Annotated[
+        str, typer.Option(metavar="embedded|none", help="Where to record.")
+    ] = "embedded",
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a run cut short.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -51,8 +55,14 @@ def replay(
 
     terminal.announce_compiling()
     with terminal.progress("Replaying", "rounds") as advance:
-        summary = run_replay(trace, chosen, folder, ledger=ledger, resume=resume, on_progress=advance)
-    _show(summary, as_json, [("Assumed", f"{len(summary.assumed)} things, listed in {out / 'summary.json'}")])
+        summary = run_replay(
+            trace, chosen, folder, ledger=ledger, resume=resume, on_progress=advance
+        )
+    _show(
+        summary,
+        as_json,
+        [("Assumed", f"{len(summary.assumed)} things, listed in {out / 'summary.json'}")],
+    )
 
 
 def demo(
@@ -83,9 +93,8 @@ def demo(
         verdict = verify_run(folder)
     if verdict.faults:
         raise FaultError(f"the demo does not verify: {verdict.faults[0]}")
-    checked = f"{verdict.trades:,} trades, {verdict.reports:,} reports and {verdict.scores:,} scores"
     hint = f"cdna audit trades {out}" if out else "cdna demo --out run keeps the run, to look into"
-    _show(summary, as_json, [("Verified", checked), ("Next", hint)])
+    _show(summary, as_json, [("Verified", verdict.extent()), ("Next", hint)])
 
 
 def _show(summary: "Summary", as_json: bool, more: list[tuple[str, str]]) -> None:
