@@ -1,6 +1,11 @@
 """Array types, and the decorators that compile loops over them."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,6 +19,8 @@ Rows = NDArray[Any]
 """An array with a structured dtype."""
 
 F = TypeVar("F", bound=Callable[..., object])
+
+_MAKES_KERNELS = re.compile(rb"@kernel|@inlined|as kernels know them")
 
 NONE = -1
 """In an array of indices: no buyer, seller or link."""
@@ -37,8 +44,23 @@ def inlined(function: F) -> F:
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-    return cast(F, numba.njit(**options)(function))
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False}
+    compiled: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # No folder can be written, so every run compiles.
+        compiled.enable_caching()
+        compiled._cache._cache_file._source_stamp = _sources_stamp()
+    return cast(F, compiled)
+
+
+@cache
+def _sources_stamp() -> bytes:
+    """A hash of all that kernels are made from.
+
+    Numba watches only a kernel's own file, and would keep a stale copy of what it calls.
+    """
+    package = Path(__file__).parent
+    sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
+    return sha256(b"".join(filter(_MAKES_KERNELS.search, sources))).digest()
 
 
 def record(*names: str) -> np.dtype[np.void]:

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -35,25 +36,34 @@ def _options(
     pass
 
 
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        try:
+            app(arguments, prog_name="cdna")
+        finally:
+            sys.stdout.flush()
+    except SystemExit as exit_:
+        return int(exit_.code or 0)
+    except CdnaError as error:
+        _complain(" ".join([str(error), *getattr(error, "__notes__", ())]))
+        return error.exit_status
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        _complain(f"{error.filename or 'the output'}: {error.strerror or error}.")
+        return 2
+    return 0
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    try:
-        try:
-            app(prog_name="cdna")
-        finally:
-            sys.stdout.flush()
-    except CdnaError as error:
-        _fail(" ".join([str(error), *getattr(error, "__notes__", ())]), error.exit_status)
-    except BrokenPipeError:
-        _fail(None, 0)
-    except OSError as error:
-        _fail(f"{error.filename or 'the output'}: {error.strerror or error}.", 2)
-
-
-def _fail(message: str | None, status: int) -> None:
-    if message:
-        print(f"cdna: {printable(message)}", file=sys.stderr)
+    status = run()
     # Python flushes standard output once more as it exits, and that may be what failed.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     sys.exit(status)
+
+
+def _complain(message: str) -> None:
+    print(f"cdna: {printable(message)}", file=sys.stderr)

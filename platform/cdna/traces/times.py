@@ -204,7 +204,7 @@ def _unit_of(name: str, title: str, numbers: Floats, times: list[Floats], notes:
             f"{name}: {example:.2f} in column {quoted(title)} could be a time of day or a number of "
             'seconds. Pass --time-format "%H.%M", or --time-format seconds.'
         )
-    notes.append(f"Times in {name} are read as seconds from the start; --time-format names a unit.")
+    notes.append(f"Times in {name} are read as seconds from the start. See --time-format.")
     return "s"
 
 

@@ -1,0 +1,104 @@
+import csv
+import io
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from tests.support.command import cdna, refusal
+
+
+@pytest.fixture
+def run(small_run, tmp_path):
+    return shutil.copytree(small_run, tmp_path / "run")
+
+
+def trades(run, *options):
+    return cdna("audit", "trades", run, "--format", "json", *options).json
+
+
+def faults(run, *options):
+    return " ".join(cdna("audit", "verify", run, "--json", *options, status=1).json["faults"])
+
+
+def execute(path, statement):
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute(statement)
+
+
+def test_deleting_the_index_loses_nothing(run):
+    before = trades(run)
+    (run / "index.sqlite").unlink()
+    assert trades(run) == before
+    assert len(before) == cdna("audit", "verify", run, "--json").json["trades"] > 0
+
+
+@pytest.mark.parametrize(
+    ("statement", "fault"),
+    [
+        ("UPDATE trades SET price_micro = 1 WHERE id = 'main-3'", '"main-3" is not what the chain'),
+        ("DELETE FROM trades WHERE id = 'main-3'", '"main-3" is missing'),
+        ("INSERT INTO scores SELECT * FROM scores LIMIT 1", "scores has"),
+        ("DROP TABLE reports", "cannot be read"),
+    ],
+)
+def test_an_edited_index_is_found_out(run, statement, fault):
+    execute(run / "index.sqlite", statement)
+    assert fault in faults(run)
+
+
+def test_an_edited_chain_is_found_out(run):
+    largest = "SELECT rowid FROM entries ORDER BY length(value) DESC LIMIT 1"
+    statement = f"UPDATE entries SET value = zeroblob(length(value)) WHERE rowid = ({largest})"
+    execute(run / "chain.sqlite", statement)
+    assert "chain.sqlite is damaged" in faults(run)
+
+
+def test_an_edited_summary_is_found_out(run):
+    summary = json.loads((run / "summary.json").read_text())
+    (run / "summary.json").write_text(json.dumps(summary | {"trades": 1}))
+    assert "summary.json has the trades 1" in faults(run)
+
+
+def test_the_audit_can_be_given_the_head_to_expect(small_run):
+    head = json.loads((small_run / "summary.json").read_text())["chain"]["head"]
+    assert cdna("audit", "verify", small_run, "--expect-head", head, "--json").json["ok"]
+    assert "not the expected" in faults(small_run, "--expect-head", "0" * 64)
+
+
+def test_trades_are_filtered_by_user_and_time(small_run):
+    everything = trades(small_run)
+    user, time = (
+        everything[len(everything) // 2]["seller"],
+        everything[len(everything) // 2]["time"],
+    )
+    own = [trade for trade in everything if user in (trade["buyer"], trade["seller"])]
+    assert trades(small_run, "--user", user) == own
+    before, after = trades(small_run, "--until", time), trades(small_run, "--since", time)
+    assert before + after == everything
+    assert after[0]["time"] == time
+
+
+def test_a_users_trust_comes_with_the_reports_behind_it(small_run):
+    seller = trades(small_run)[0]["seller"]
+    answer = cdna("audit", "trust", small_run, seller, "--json").json
+    sold = trades(small_run, "--user", seller)
+    assert [report["share"] for report in answer["reports"]] == [t["delivered"] for t in sold]
+    assert "reliability" in cdna("audit", "trust", small_run, seller).out
+    assert 'no user "nobody"' in refusal("audit", "trust", small_run, "nobody")
+
+
+def test_ids_stay_text_in_a_query_and_in_a_spreadsheet(tmp_path):
+    ids = ["=1+1", "'; --", "007", "7"]
+    rows = [f"{user},0,300,{x},0,buyer" for x, user in enumerate(ids)] + ["s,0,300,50,0,seller"]
+    (tmp_path / "t.csv").write_text("\n".join(["user,start,end,x,y,role", *rows]))
+    (tmp_path / "s.toml").write_text("devices.channel_busy_share = 0")
+    run = tmp_path / "run"
+    cdna("replay", tmp_path / "t.csv", "--out", run, "--settings", tmp_path / "s.toml")
+
+    for user in ids:
+        assert [trade["buyer"] for trade in trades(run, "--user", user)] == [user]
+    table = csv.DictReader(io.StringIO(cdna("audit", "trades", run, "--format", "csv").out))
+    assert {row["buyer"] for row in table} == {"'=1+1", "''; --", "007", "7"}

@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.command import cdna
+from tests.support.services import unavailable
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The public traces and solved cases that are kept beside the project."""
+    path = Path(os.environ.get("CDNA_SHARED") or Path(__file__).parents[2] / "shared")
+    if not (path / "cases").is_dir():
+        unavailable(f"no reference data in {path}; CDNA_SHARED names another folder")
+    return path
+
+
+@pytest.fixture(scope="session")
+def small_trace(tmp_path_factory):
+    path = tmp_path_factory.mktemp("trace") / "small.csv"
+    cdna("generate", "--users", 200, "--hours", 3, "--out", path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def small_run(tmp_path_factory, small_trace):
+    """A finished run. Tests that change it work on a copy."""
+    path = tmp_path_factory.mktemp("run") / "run"
+    cdna("replay", small_trace, "--out", path)
+    return path

@@ -1,0 +1,20 @@
+from cdna.traces.reader import read_trace
+from cdna.traces.table import ReadOptions
+
+CLEAN = """\
+user,start,end,lat,lon
+007,2026-03-25 09:00:00,2026-03-25 09:40:00,48.1371,11.5754
+7,2026-03-25 09:05:00,2026-03-25 09:35:00,48.1375,11.576
+Zoë,2026-03-25 23:50:00,2026-03-26 00:20:00,48.1369,11.575
+"""
+
+
+def read(folder, content, name="trace.csv", **options):
+    """The trace in a file with this text, or these bytes."""
+    path = folder / name
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_trace([path], ReadOptions(**options))
+
+
+def skipped(trace):
+    return {reason.value: each.count for reason, each in trace.skipped.items()}
