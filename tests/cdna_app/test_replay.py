@@ -35,7 +35,9 @@ def test_the_digest_follows_from_the_sessions_and_the_seed_alone(shared, tmp_pat
 def test_buyers_receive_more_of_what_they_agreed_with_trust_on(small_trace, tmp_path, seed):
     def delivered_share(model):
         settings = tmp_path / f"{model}.toml"
-        settings.write_text(f'seed = {seed}\ndevices.unreliable_share = 0.3\ntrust.model = "{model}"')
+        settings.write_text(
+            f'seed = {seed}\ndevices.unreliable_share = 0.3\ntrust.model = "{model}"'
+        )
         summary = replay(small_trace, tmp_path / model, "--settings", settings, "--ledger", "none")
         return summary["delivered_gb"] / summary["volume_gb"]
 

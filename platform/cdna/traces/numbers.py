@@ -9,7 +9,7 @@ import numpy as np
 
 from cdna.arrays import Floats
 from cdna.errors import InputError, quoted
-from cdna.traces.table import Cell, is_missing, text_of
+from cdna.traces.table import Cell, is_missing, narrow, text_of
 
 UNREADABLE = math.inf
 """Stands in a column for a cell that holds something else. A missing value is NaN."""
@@ -53,7 +53,9 @@ class NumberColumn:
         self._doubtful: dict[int, str] = {}
 
     def add(self, cell: Cell) -> None:
-        self._values.append(float(cell) if type(cell) is float else self._parse(text_of(cell)))
+        self._values.append(
+            float(cell) if type(cell) is float else self._parse(narrow(text_of(cell)))
+        )
 
     def _parse(self, text: str) -> float:
         if _EITHER.fullmatch(text):

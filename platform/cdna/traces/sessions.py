@@ -15,7 +15,7 @@ from cdna.schema import MAX_COORDINATE_M, MAX_PLAN_GB, MAX_SINR_DB, MIN_SINR_DB
 from cdna.traces.header import HEADER_ROWS, Column, Layout, find_layout, known_titles, squashed
 from cdna.traces.names import Names
 from cdna.traces.numbers import UNREADABLE, NumberColumn
-from cdna.traces.table import Cell, ReadOptions, Table, is_blank, is_missing, text_of
+from cdna.traces.table import Cell, ReadOptions, Table, is_blank, is_missing, narrow, text_of
 from cdna.traces.times import UNIT_S, TimeColumn, read_times
 from cdna.traces.trace import Sessions, Skip
 from cdna.units import DAY_S, LAST_TIME_S
@@ -160,7 +160,7 @@ class _Cells:
         self._sells.append(_ROLES.get(role, math.nan))
 
     def _add_position(self, cell: Cell) -> None:
-        text = text_of(cell)[:100]
+        text = narrow(text_of(cell)[:100])
         pair = _PAIR.fullmatch(
             text.replace(",", "/") if text.count(",") == 1 and "." in text else text
         )

@@ -1,5 +1,6 @@
 """What every tabular format is read into, and how users say to read it."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -32,6 +33,11 @@ def text_of(cell: Cell) -> str:
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return "" if cell is None else str(cell).strip()
+
+
+def narrow(text: str) -> str:
+    """A number or a time with its full-width digits and marks as plain ones."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text)
 
 
 def is_blank(row: Sequence[Cell]) -> bool:

@@ -13,7 +13,7 @@ from dateutil import parser
 from cdna.arrays import Bools, Floats
 from cdna.errors import InputError, quoted
 from cdna.traces.numbers import UNREADABLE, any_number
-from cdna.traces.table import Cell, is_missing, text_of
+from cdna.traces.table import Cell, is_missing, narrow, text_of
 from cdna.units import DAY_S
 
 UNIT_S = {
@@ -67,7 +67,7 @@ class TimeColumn:
     def _parse(self, cell: Cell) -> tuple[float, _Kind]:
         if isinstance(cell, time | timedelta | date):
             return _from_object(cell)
-        text = text_of(cell)
+        text = narrow(text_of(cell))
         if is_missing(text):
             return math.nan, _Kind.INSTANT
         if self._pattern:
@@ -201,8 +201,8 @@ def _unit_of(name: str, title: str, numbers: Floats, times: list[Floats], notes:
     if numbers.max() <= 24 and fraction.any() and np.all((hundredths % 1 == 0) & (hundredths < 60)):
         example = numbers[fraction > 0][0]
         raise InputError(
-            f"{name}: {example:.2f} in column {quoted(title)} could be a time of day or a number of "
-            'seconds. Pass --time-format "%H.%M", or --time-format seconds.'
+            f"{name}: {example:.2f} in column {quoted(title)} could be a time of day or a number "
+            'of seconds. Pass --time-format "%H.%M", or --time-format seconds.'
         )
     notes.append(f"Times in {name} are read as seconds from the start. See --time-format.")
     return "s"

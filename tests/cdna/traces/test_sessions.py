@@ -31,6 +31,7 @@ def test_a_clean_file_is_read_as_written(tmp_path):
         CLEAN.replace(",", "\t"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+        CLEAN.replace("48.1371", "４８．１３７１").replace("09:40", "０９：４０"),
         CLEAN.encode("utf-16"),
         CLEAN.encode("cp1252"),
         CLEAN.replace("Zoë", "Zoe\u0308"),

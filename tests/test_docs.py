@@ -1,0 +1,77 @@
+"""The README's examples run, and the manual's tables list what the code has."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import msgspec
+import pytest
+
+from cdna import Reason, load_snapshot
+from cdna.settings import Settings
+from cdna.traces.trace import Skip
+from tests.support.command import cdna
+
+PROJECT = Path(__file__).parents[1]
+PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (PROJECT / page).read_text(), re.DOTALL)
+
+
+def section(page, heading):
+    return (PROJECT / page).read_text().split(f"# {heading}\n")[1].split("\n## ")[0]
+
+
+def codes(text):
+    """The first two cells of each row of a table whose first cell is code."""
+    return dict(re.findall(r"^\| `(\w+)` \| (.*?) ?\|", text, re.MULTILINE))
+
+
+def test_the_readmes_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = (block for block in blocks("README.md", "sh") if "cdna generate" in block)
+    for line in example.splitlines():
+        output = cdna(*shlex.split(line, comments=True)[1:])
+        assert output.out or output.err
+
+
+def test_the_readmes_program_runs(capsys):
+    exec(blocks("README.md", "python")[0], {})
+    assert "'seller': 'kiosk'" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("page", "heading", "enum"),
+    [
+        ("docs/model.md", "Why a buyer goes unmatched", Reason),
+        ("docs/traces.md", "Skipped rows", Skip),
+    ],
+)
+def test_a_table_of_reasons_lists_them_all_in_order(page, heading, enum):
+    assert list(codes(section(page, heading))) == list(enum)
+
+
+@pytest.mark.parametrize("table", ["Settings", "market", "trust", "devices"])
+def test_every_setting_is_listed_with_its_default(table):
+    defaults = msgspec.to_builtins(Settings())
+    due = {k: v for k, v in defaults.get(table, defaults).items() if not isinstance(v, dict)}
+    listed = codes(section("docs/settings.md", table))
+    assert list(listed) == list(due)
+    for name, cell in listed.items():
+        assert tomllib.loads(f"value = {cell.strip('`')}")["value"] == pytest.approx(
+            due[name], 1e-3
+        )
+
+
+def test_the_example_snapshot_loads():
+    document = msgspec.json.decode(blocks("docs/formats.md", "json")[0])
+    assert load_snapshot(document).channels == 2
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
