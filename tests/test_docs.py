@@ -56,14 +56,14 @@ def test_a_table_of_reasons_lists_them_all_in_order(page, heading, enum):
 
 @pytest.mark.parametrize("table", ["Settings", "market", "trust", "devices"])
 def test_every_setting_is_listed_with_its_default(table):
-    defaults = msgspec.to_builtins(Settings())
+    defaults = tomllib.loads(Settings().to_toml())
     due = {k: v for k, v in defaults.get(table, defaults).items() if not isinstance(v, dict)}
     listed = codes(section("docs/settings.md", table))
     assert list(listed) == list(due)
-    for name, cell in listed.items():
-        assert tomllib.loads(f"value = {cell.strip('`')}")["value"] == pytest.approx(
-            due[name], 1e-3
-        )
+    shown = tomllib.loads("\n".join(f"{name} = {cell.strip('`')}" for name, cell in listed.items()))
+    assert shown == {
+        k: pytest.approx(v, abs=1e-4) if isinstance(v, float) else v for k, v in due.items()
+    }
 
 
 def test_the_example_snapshot_loads():

@@ -33,12 +33,27 @@ class Strict(msgspec.Struct, frozen=True, forbid_unknown_fields=True, gc=False):
     """A document in which a misspelt field is an error and not a default."""
 
 
-def validated(document: object, kind: type[T], source: str) -> T:
+def validated(document: object, kind: type[T], source: str, *, _retried: bool = False) -> T:
     """`document` as a `kind`, or an error that names the field at fault."""
     try:
         return msgspec.convert(document, kind)
     except msgspec.ValidationError as error:
+        if "got `float`" in str(error) and not _retried:
+            return validated(_with_integers(document), kind, source, _retried=True)
         raise InputError(f"{source}: {_explain(str(error), document, kind)}") from None
+
+
+def _with_integers(value: object, depth: int = 4) -> object:
+    """`value` with 2.0 as 2, which is how many programs write a whole number."""
+    if isinstance(value, dict) and depth:
+        return {name: _with_integers(each, depth - 1) for name, each in value.items()}
+    if isinstance(value, list | tuple) and depth:
+        return [_with_integers(each, depth - 1) for each in value]
+    return (
+        int(value)
+        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+        else value
+    )
 
 
 def _explain(message: str, document: Any, kind: type) -> str:

@@ -44,6 +44,12 @@ def test_a_file_is_read_in_any_unicode_encoding(tmp_path, encoding):
     assert cdna.clear(cdna.load_snapshot(path)).to_dict()["matches"][0]["buyer"] == "Zoë"
 
 
+def test_a_whole_number_may_be_written_with_a_point():
+    assert cdna.load_snapshot(pair(channels=2.0)).channels == 2
+    with pytest.raises(cdna.InputError, match=r"channels is 2\.5"):
+        cdna.load_snapshot(pair(channels=2.5))
+
+
 def test_a_dict_may_hold_numpy_numbers():
     document = pair(seller={"x": np.float32(90), "availability": np.ones(1)})
     assert (
