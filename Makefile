@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test quick lint contract pins
+.PHONY: install demo test quick lint contract schemas pins
 
 install: $(READY)
 
@@ -11,7 +11,7 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/cdna demo --json > /dev/null  # Compiles the kernels once, before the test processes need them.
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 quick: $(READY)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not slow"
@@ -24,6 +24,9 @@ lint: $(READY)
 
 contract: $(READY)
 	$(BIN)/python -m cdna_ledger.artifact
+
+schemas: $(READY)
+	$(BIN)/python -m cdna_streams.schemas docs/schemas
 
 pins: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.command import cdna
-from tests.support.services import unavailable
+from tests.support.services import dev_broker, unavailable
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -35,3 +35,21 @@ def small_run(tmp_path_factory, small_trace):
     path = tmp_path_factory.mktemp("run") / "run"
     cdna("replay", small_trace, "--out", path)
     return path
+
+
+@pytest.fixture(scope="session")
+def kafka(tmp_path_factory):
+    """The address of a real broker. Tests keep apart on it by their topics' prefix."""
+    broker = dev_broker(tmp_path_factory.mktemp("kafka"))
+    child = broker.start()
+    yield broker.address
+    child.kill()
+
+
+@pytest.fixture(scope="session")
+def day(tmp_path_factory):
+    """A generated day of 40,000 sessions, and its run."""
+    folder = tmp_path_factory.mktemp("day")
+    cdna("generate", "--users", 3500, "--hours", 24, "--out", folder / "day.csv")
+    cdna("replay", folder / "day.csv", "--out", folder / "run")
+    return folder / "day.csv", folder / "run"

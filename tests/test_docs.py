@@ -9,8 +9,10 @@ import msgspec
 import pytest
 
 from cdna import Reason, load_snapshot
+from cdna.events import Refusal
 from cdna.settings import Settings
 from cdna.traces.trace import Skip
+from cdna_streams.config import Config
 from tests.support.command import cdna
 
 PROJECT = Path(__file__).parents[1]
@@ -48,6 +50,7 @@ def test_the_readmes_program_runs(capsys):
     [
         ("docs/model.md", "Why a buyer goes unmatched", Reason),
         ("docs/traces.md", "Skipped rows", Skip),
+        ("docs/streams.md", "Rejections", Refusal),
     ],
 )
 def test_a_table_of_reasons_lists_them_all_in_order(page, heading, enum):
@@ -64,6 +67,10 @@ def test_every_setting_is_listed_with_its_default(table):
     assert shown == {
         k: pytest.approx(v, abs=1e-4) if isinstance(v, float) else v for k, v in due.items()
     }
+
+
+def test_every_field_of_the_configuration_is_listed():
+    assert tuple(codes(section("docs/operations.md", "Configuration"))) == Config.__struct_fields__
 
 
 def test_the_example_snapshot_loads():

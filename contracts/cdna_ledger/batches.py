@@ -95,3 +95,16 @@ class Packer:
         """The batch that is partly full, if there is one."""
         parts, self._parts, self._size = self._parts, [], _EMPTY_BYTES
         return [pack(parts)] if parts else []
+
+
+class Joiner:
+    """Undoes a `Packer` that is known to be honest. The auditor's `History` assumes nothing."""
+
+    def __init__(self) -> None:
+        self._unfinished: dict[str, list[Record]] = {}
+
+    def add(self, batch: Batch) -> Iterator[Round]:
+        for part in unpack(batch.payload):
+            self._unfinished.setdefault(part.market, []).extend(map(read_record, part.records))
+            if part.completes_round:
+                yield Round(part.market, part.round, self._unfinished.pop(part.market))

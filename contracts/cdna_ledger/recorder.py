@@ -31,16 +31,16 @@ class Recorder:
 
     def add(self, round_: Round) -> None:
         for batch in self._packer.add(round_):
-            self._record(batch)
+            self.record(batch)
 
     def finish(self) -> ChainSummary:
         for batch in self._packer.flush():
-            self._record(batch)
+            self.record(batch)
         if self._sequence < len(self._recorded):
             raise self._diverged()
         return ChainSummary(to_hex(self._head), self._sequence, self._gas_used)
 
-    def _record(self, batch: Batch) -> None:
+    def record(self, batch: Batch) -> None:
         self._head = next_head(self._head, batch.root, batch.payload)
         if self._sequence < len(self._recorded):
             head, tx = self._recorded[self._sequence]

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from cdna.errors import CdnaError, InputError
+from cdna.errors import CdnaError, InputError, ServiceError
 
 if TYPE_CHECKING:
     from cdna.clearing import Clearing, clear
@@ -11,7 +11,16 @@ if TYPE_CHECKING:
     from cdna.market.snapshot import Snapshot
     from cdna.market.snapshot_format import load_snapshot
 
-__all__ = ["CdnaError", "Clearing", "InputError", "Reason", "Snapshot", "clear", "load_snapshot"]
+__all__ = [
+    "CdnaError",
+    "Clearing",
+    "InputError",
+    "Reason",
+    "ServiceError",
+    "Snapshot",
+    "clear",
+    "load_snapshot",
+]
 
 # Imported on first use, so that `cdna --help` does not wait for NumPy and Numba.
 _HOMES = {

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
+from io import BytesIO
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -82,3 +83,14 @@ def grown(array: NDArray[Any], length: int, fill: float = 0) -> NDArray[Any]:
     larger = np.full(max(length, 2 * len(array)), fill, array.dtype)
     larger[: len(array)] = array
     return larger
+
+
+def freeze(array: NDArray[Any]) -> bytes:
+    """`array` in NumPy's own file format, which carries its type and shape."""
+    buffer = BytesIO()
+    np.save(buffer, array, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def thaw(data: bytes) -> NDArray[Any]:
+    return np.array(np.load(BytesIO(data), allow_pickle=False))

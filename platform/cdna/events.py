@@ -96,7 +96,15 @@ Order = Bid | Offer
 Input = Register | Bid | Offer | Withdraw | Channel | Report
 
 
-class Match(Event, frozen=True):
+class _Notice(Event, frozen=True, forbid_unknown_fields=False):
+    """A later release may say more, so a reader passes over fields that it does not know."""
+
+    round: int
+
+
+class Match(_Notice, frozen=True):
+    """A trade, for the round that begins as it is announced. Report on it by its number."""
+
     trade: int
     buyer: str
     seller: str
@@ -105,26 +113,42 @@ class Match(Event, frozen=True):
     price_micro: int
 
 
-class Unmatched(Event, frozen=True):
+class Unmatched(_Notice, frozen=True):
+    """A bid that found no seller in this round."""
+
     buyer: str
     reason: Reason
 
 
-class Score(Event, frozen=True):
+class Score(_Notice, frozen=True):
+    """A user's score after new reports on it."""
+
     user: str
     reliability: float
     standing: float
 
 
-class Refusal(StrEnum):
-    """Why an event had no effect."""
+Notice = Match | Unmatched | Score
 
+
+class Refusal(StrEnum):
+    """Why a message or an event had no effect."""
+
+    OVERSIZED = "oversized"
+    TOO_DEEP = "too_deep"
+    MALFORMED = "malformed"
+    UNKNOWN_VERSION = "unknown_version"
     OUT_OF_RANGE = "out_of_range"
+    WRONG_TOPIC = "wrong_topic"
+    UNKNOWN_RUN = "unknown_run"
+    NOT_ALLOWED = "not_allowed"
+    REPEATED_MESSAGE = "repeated_message"
     ALREADY_REGISTERED = "already_registered"
     UNKNOWN_TRADE = "unknown_trade"
     NOT_YOUR_TRADE = "not_your_trade"
     LATE_REPORT = "late_report"
     REPEATED_REPORT = "repeated_report"
+    OVERLOADED = "overloaded"
 
 
 class RefusedError(Exception):

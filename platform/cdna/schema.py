@@ -4,6 +4,7 @@ Every number has two bounds, which also keeps out NaN and the infinities.
 """
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -41,6 +42,20 @@ def validated(document: object, kind: type[T], source: str, *, _retried: bool = 
         if "got `float`" in str(error) and not _retried:
             return validated(_with_integers(document), kind, source, _retried=True)
         raise InputError(f"{source}: {_explain(str(error), document, kind)}") from None
+
+
+def plain(content: object) -> Any:
+    """`content` with its NumPy numbers and arrays as Python's own."""
+
+    def from_numpy(value: object) -> object:
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        return dict(value) if isinstance(value, Mapping) else repr(value)
+
+    try:
+        return msgspec.to_builtins(content, enc_hook=from_numpy)
+    except TypeError as error:
+        raise InputError(f"{error}.") from None
 
 
 def _with_integers(value: object, depth: int = 4) -> object:
@@ -107,6 +122,10 @@ def _describe(expected: Any) -> str:
             bounds = ((word, getattr(expected, bound)) for bound, word in words.items())
             limits = " and ".join(f"{word} {n:.12g}" for word, n in bounds if n is not None)
             return f"{noun}, {limits}" if limits else noun
+        case inspect.LiteralType(values):
+            return " or ".join(map(str, values))
+        case inspect.StrType(pattern=str(pattern)):
+            return f"text of the form {pattern}"
         case inspect.StrType(max_length=int(longest)):
             return f"text of 1 to {longest} characters"
         case inspect.TupleType(items):

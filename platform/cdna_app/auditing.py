@@ -37,7 +37,8 @@ def verify_run(
         last = f"after batch {verdict.batches - 1}"
         verdict.faults.append(f"the head {last} is {verdict.head}, not the expected {expect_head}")
     if not finished:
-        verdict.notes.append("The run is not finished. Replay with --resume to finish it.")
+        if folder.is_replay:
+            verdict.notes.append("The run is not finished. Replay with --resume to finish it.")
         return verdict
     summary = folder.summary()
     claims = {
@@ -90,7 +91,7 @@ def _fill(db: sqlite3.Connection, folder: RunFolder) -> None:
 def _ledger(folder: RunFolder) -> AbstractContextManager["Ledger"]:
     from cdna_ledger.chain.embedded import read_embedded
 
-    if folder.manifest().ledger == "none":
+    if folder.is_replay and folder.manifest().ledger == "none":
         raise InputError(
             f"{folder.path}: was replayed with --ledger none, so it has no chain to audit."
         )
@@ -104,5 +105,7 @@ def _ledger(folder: RunFolder) -> AbstractContextManager["Ledger"]:
 def _names(folder: RunFolder) -> dict[bytes, str]:
     from cdna_ledger.keys import device_address
 
+    if not folder.is_replay:
+        return {}
     manifest = folder.manifest()
     return {device_address(manifest.settings.seed, user): user for user in manifest.users}

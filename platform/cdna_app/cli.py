@@ -1,6 +1,7 @@
 """The entry point: the list of commands, and what becomes of an error."""
 
 import os
+import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 from cdna.errors import CdnaError, printable
-from cdna_app.commands import audit, clear, generate, replay
+from cdna_app.commands import audit, clear, dev, generate, replay, worker
 from cdna_app.commands.options import command_group
 
 app = command_group("Trade spare mobile data and spectrum, replay traces, and audit the ledger.")
@@ -17,6 +18,8 @@ app.command()(replay.replay)
 app.command()(generate.generate)
 app.command()(clear.clear)
 app.add_typer(audit.app, name="audit")
+app.add_typer(worker.app, name="worker")
+app.add_typer(dev.app, name="dev")
 
 
 def _show_version(wanted: bool) -> None:
@@ -59,6 +62,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that clean-ups run.
     status = run()
     # Python flushes standard output once more as it exits, and that may be what failed.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,15 +1,16 @@
-"""A trace through the market and onto the chain, in this process."""
+"""A trace through the market and onto the chain, by either transport."""
 
+import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from functools import partial
+from typing import Protocol
 
-from cdna.engine import Engine, RoundResult
-from cdna.errors import StorageError
+from cdna.errors import ServiceError, StorageError
 from cdna.settings import Settings
 from cdna.simulation.feed import Feed, FeedRound
 from cdna.traces.trace import Trace
 from cdna_app.auditing import write_index
+from cdna_app.in_process import InProcess
 from cdna_app.run_folder import Manifest, RunFolder
 from cdna_app.summary import Chain, Summary
 from cdna_app.tally import Tally
@@ -18,64 +19,61 @@ from cdna_ledger.keys import device_address
 Progress = Callable[[int, int], None]
 
 
+class Transport(Protocol):
+    def stream_name(self) -> str | None:
+        """What a new run goes by on Kafka."""
+
+    def play(
+        self, feed: Feed, rounds: Iterator[FeedRound], folder: RunFolder, tally: Tally
+    ) -> Chain | None:
+        """Take the `rounds` of `feed` through its markets, and onto the folder's chain."""
+
+
 def run_replay(
     trace: Trace,
     settings: Settings,
     folder: RunFolder,
     *,
     ledger: str = "embedded",
+    transport: Transport | None = None,
+    speed: float | None = None,
     resume: bool = False,
     on_progress: Progress = lambda done, total: None,
 ) -> Summary:
     """Replay into `folder`. To resume is to replay from the start, and record what is missing."""
+    transport = transport or InProcess()
     manifest = Manifest(
-        trace_sha256=trace.fingerprint(), ledger=ledger, settings=settings, users=trace.users
+        trace_sha256=trace.fingerprint(),
+        ledger=ledger,
+        stream=transport.stream_name(),
+        settings=settings,
+        users=trace.users,
     )
     with folder.locked():
         try:
             folder.begin(manifest, resume)
             if not folder.finished:
-                folder.finish(_replay(trace, settings, folder, ledger, on_progress))
-        except StorageError as error:
+                feed, tally = Feed(trace, settings, partial(device_address, settings.seed)), Tally()
+                chain = transport.play(feed, _paced(feed, speed, tally, on_progress), folder, tally)
+                if chain:
+                    write_index(folder)
+                folder.finish(tally.summary(trace, settings, chain))
+        except (StorageError, ServiceError) as error:
             error.add_note("Nothing is lost: run the same command again with --resume.")
             raise
     return folder.summary()
 
 
-def _replay(
-    trace: Trace, settings: Settings, folder: RunFolder, ledger: str, on_progress: Progress
-) -> Summary:
-    feed, tally = Feed(trace, settings, partial(device_address, settings.seed)), Tally()
-    with ExitStack() as stack:
-        recorder, total = None, len(feed)
-        if ledger != "none":
-            from cdna_ledger.chain.embedded import operate_embedded
-            from cdna_ledger.recorder import Recorder
-
-            recorder = Recorder(stack.enter_context(operate_embedded(folder.chain)))
-        for done, (fed, results) in enumerate(play(feed), 1):
-            tally.rounds += any(fed.events.values())
-            for result in results:
-                tally.add(result.round, result.unmatched, result.clearing.unstable)
-                if recorder:
-                    recorder.add(result.round)
-            on_progress(done, total)
-        chain = Chain(*recorder.finish()) if recorder else None
-    if chain:
-        write_index(folder)
-    return tally.summary(trace, settings, chain)
-
-
-def play(feed: Feed) -> Iterator[tuple[FeedRound, list[RoundResult]]]:
-    """Each round of `feed`, with what each market made of it. The devices answer in between."""
-    engines = {name: Engine(name, feed.settings, feed.origin_s) for name in feed.trace.markets}
-    for fed in feed:
-        results = []
-        for market, events in fed.events.items():
-            engine = engines[market]
-            for event in events:
-                engine.apply(event)
-            results.append(engine.close(fed.number))
-            for report in feed.population.reports(results[-1].matches, fed.time_s):
-                engine.apply(report)
-        yield fed, results
+def _paced(
+    feed: Feed, speed: float | None, tally: Tally, on_progress: Progress
+) -> Iterator[FeedRound]:
+    """Each round when it is due. Rounds in which nobody is present take no time."""
+    total, began = len(feed), time.monotonic()
+    for done, fed in enumerate(feed):
+        if speed:
+            time.sleep(max(began + done * feed.settings.round_s / speed - time.monotonic(), 0))
+        tally.rounds += any(fed.events.values())
+        yield fed
+        if done == 0:
+            began = time.monotonic()  # The first round also waits for workers and kernels.
+        on_progress(done + 1, total)

@@ -26,6 +26,8 @@ class Manifest(msgspec.Struct, kw_only=True):
     version: int = FORMAT_VERSION
     trace_sha256: str
     ledger: str
+    stream: str | None = None
+    """The run's name on Kafka, if it goes through workers."""
     settings: Settings
     users: list[str]
     """The ids that the chain's addresses were derived from. The chain does not hold them."""
@@ -42,7 +44,7 @@ class RunFolder:
     @classmethod
     def existing(cls, path: Path) -> Self:
         folder = cls(path)
-        if not folder._manifest.is_file():
+        if not (folder.is_replay or folder.chain.is_file()):
             raise InputError(f"{path}: not a run folder. Give the --out of a replay.")
         return folder
 
@@ -52,6 +54,11 @@ class RunFolder:
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(f"{self.path}: made by a newer release, in format {version}. Upgrade.")
         return validated(content, Manifest, str(self._manifest))
+
+    @property
+    def is_replay(self) -> bool:
+        """If not, the folder is a recorder's, and has a chain and nothing else."""
+        return self._manifest.is_file()
 
     @property
     def finished(self) -> bool:
@@ -107,7 +114,7 @@ class RunFolder:
 
     def _is_scratch(self, entry: Path) -> bool:
         owners = (self._manifest.name,) if not self._manifest.exists() else ("",)
-        return entry.name.startswith(owners) and entry.name.endswith(PARTIAL_SUFFIX)
+        return entry.name.startswith(owners) and PARTIAL_SUFFIX in entry.suffix
 
     def _check_same(self, begun: Manifest, now: Manifest) -> None:
         if begun.trace_sha256 != now.trace_sha256:
@@ -117,6 +124,9 @@ class RunFolder:
                 f"{self.path}: was begun with other settings: {'; '.join(changed)}. "
                 f"Resume with --settings {self.path / 'settings.toml'}."
             )
+        if (begun.stream is None) != (now.stream is None):
+            way = "with" if begun.stream else "without"
+            raise InputError(f"{self.path}: was begun {way} --kafka. Resume {way} it.")
         if begun.ledger != now.ledger:
             raise InputError(
                 f"{self.path}: was begun with --ledger {begun.ledger}. Resume with that."

@@ -23,11 +23,13 @@ class Tally:
         self._unreported: dict[tuple[str, int], int] = {}
         self._trades = self._agreed_bytes = self._delivered_bytes = 0
 
-    def add(self, round_: Round, unmatched: Sequence[Unmatched], unstable: bool) -> None:
-        self._digest.add(round_)
+    def add_result(self, number: int, unmatched: Sequence[Unmatched], unstable: bool) -> None:
         self._unmatched.update(each.reason.value for each in unmatched)
         if unstable:
-            self._unstable.add(round_.number)
+            self._unstable.add(number)
+
+    def add_records(self, round_: Round) -> None:
+        self._digest.add(round_)
         for record in round_.records:
             if isinstance(record, Trade):
                 self._trades += 1

@@ -38,11 +38,10 @@ def test_a_replay_killed_as_any_file_appears_resumes(small_trace, small_run, tmp
     assert_resumes_to(summary_of(small_run), small_trace, run)
 
 
-def test_a_day_killed_again_and_again_ends_as_an_undisturbed_one(tmp_path):
-    trace, run, chance = tmp_path / "day.csv", tmp_path / "run", random.Random(0)
-    cdna("generate", "--users", 3500, "--hours", 24, "--out", trace)
-    due = cdna("replay", trace, "--out", tmp_path / "calm", "--json").json
-    whole = size(tmp_path / "calm/chain.sqlite")
+@pytest.mark.xdist_group("live")  # Which has the day at hand.
+def test_a_day_killed_again_and_again_ends_as_an_undisturbed_one(day, tmp_path):
+    (trace, calm), run, chance = day, tmp_path / "run", random.Random(0)
+    due, whole = summary_of(calm), size(calm / "chain.sqlite")
 
     for share in sorted(chance.uniform(0.05, 0.9) for _ in range(2)):
         kill_when(

@@ -2,7 +2,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cdna.records import Round, Score
-from cdna_ledger.batches import MAX_PAYLOAD_BYTES, Packer, read_record, unpack
+from cdna_ledger.batches import MAX_PAYLOAD_BYTES, Joiner, Packer
 from cdna_ledger.hashing import MerkleTree, root_from
 
 
@@ -17,13 +17,8 @@ def test_rounds_of_any_size_are_cut_into_batches_that_fit_and_lose_nothing(sizes
     batches = [batch for round_ in rounds for batch in packer.add(round_)] + packer.flush()
 
     assert all(len(batch.payload) <= MAX_PAYLOAD_BYTES for batch in batches)
-    read, records = [], []
-    for part in (part for batch in batches for part in unpack(batch.payload)):
-        records += map(read_record, part.records)
-        if part.completes_round:
-            read.append(Round(part.market, part.round, records))
-            records = []
-    assert read == rounds
+    joiner = Joiner()
+    assert [round_ for batch in batches for round_ in joiner.add(batch)] == rounds
 
 
 @given(st.lists(st.binary(), min_size=1, max_size=20, unique=True))

@@ -1,6 +1,10 @@
 import os
+import shutil
 
 import pytest
+
+from cdna import ServiceError
+from cdna_streams.dev_broker import DevBroker
 
 
 def unavailable(reason):
@@ -8,3 +12,14 @@ def unavailable(reason):
     if os.environ.get("CI") == "true":
         pytest.fail(reason, pytrace=False)
     pytest.skip(reason)
+
+
+def program(name):
+    return shutil.which(name) or unavailable(f"{name} is not installed")
+
+
+def dev_broker(folder, **options):
+    try:
+        return DevBroker(folder, **options)
+    except ServiceError as error:
+        unavailable(str(error))

@@ -1,13 +1,13 @@
 """One market, from round to round."""
 
 from hashlib import sha256
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import msgspec
 import numpy as np
 
 from cdna import events, records
-from cdna.arrays import NONE
+from cdna.arrays import NONE, freeze, thaw
 from cdna.clearing import Clearing, clear_from
 from cdna.engine.book import Book, open_book
 from cdna.engine.state import OpenTrade, StandingOrder, State
@@ -28,6 +28,16 @@ class RoundResult(NamedTuple):
     unmatched: list[events.Unmatched]
     scores: list[events.Score]
     clearing: Clearing
+    overload: str | None
+    """Why the round could not be cleared, if so. Its orders were then dropped."""
+
+
+class _Saved(msgspec.Struct):
+    market: str
+    settings: Settings
+    origin_s: int
+    state: State
+    trust: dict[str, bytes]
 
 
 def check_settings(settings: Settings) -> None:
@@ -70,6 +80,27 @@ class Engine:
         self._user_named: dict[str, int] = {}
         self._user_at: dict[bytes, int] = {}
 
+    def save(self) -> bytes:
+        """All that `load` needs to go on from here, in the middle of a round or between two."""
+        memory = {name: freeze(array) for name, array in self._reputation.model.memory().items()}
+        saved = _Saved(self.market, self.settings, self.charter.origin_s, self.state, memory)
+        return msgspec.msgpack.encode(saved)
+
+    @classmethod
+    def load(cls, data: bytes) -> Self:
+        saved = msgspec.msgpack.decode(data, type=_Saved)
+        engine = cls(saved.market, saved.settings, saved.origin_s)
+        engine.state = saved.state
+        engine._reputation.model.recall({name: thaw(each) for name, each in saved.trust.items()})
+        engine._user_named = {name: user for user, name in enumerate(saved.state.names)}
+        engine._user_at = {address: user for user, address in enumerate(saved.state.addresses)}
+        return engine
+
+    @property
+    def idle(self) -> bool:
+        """Whether closing a round would change nothing."""
+        return not (self.state.orders or self.state.open_trades or self.state.unrecorded)
+
     def apply(self, event: events.Input) -> None:
         """Take an event into the round that is open.
 
@@ -97,8 +128,12 @@ class Engine:
             state.sold_bytes.clear()
         reports, scores = self._learn(number)
 
-        book = open_book(state, self.settings, self._reputation, number)
-        clearing = self._clear(book, number)
+        overload = None
+        try:
+            book, clearing = self._clear(number)
+        except InputError as error:
+            overload, state.orders = str(error), {}
+            book, clearing = self._clear(number)
         trades = trades_of(clearing, book, state.trades)
         round_ = Round(self.market, number, [*state.unrecorded, *reports, *scores, *trades])
         self._advance(number, trades)
@@ -108,6 +143,7 @@ class Engine:
             round_,
             matches=[
                 events.Match(
+                    number,
                     t.number,
                     names[t.buyer],
                     names[t.seller],
@@ -117,12 +153,15 @@ class Engine:
                 )
                 for t in trades
             ],
-            unmatched=[events.Unmatched(buyer, reason) for buyer, reason in clearing.unmatched()],
+            unmatched=[
+                events.Unmatched(number, buyer, reason) for buyer, reason in clearing.unmatched()
+            ],
             scores=[
-                events.Score(names[s.user], s.reliability / POINTS, s.standing / POINTS)
+                events.Score(number, names[s.user], s.reliability / POINTS, s.standing / POINTS)
                 for s in scores
             ],
             clearing=clearing,
+            overload=overload,
         )
 
     def _register(self, name: str, address: bytes, qos_class: int) -> int:
@@ -196,13 +235,14 @@ class Engine:
                 state.sold_bytes[entry.trade.seller] -= undelivered
         return reports, self._reputation.learn(testimonies, number)
 
-    def _clear(self, book: Book, number: int) -> Clearing:
+    def _clear(self, number: int) -> tuple[Book, Clearing]:
+        book = open_book(self.state, self.settings, self._reputation, number)
         position = {user: index for index, user in enumerate(book.sellers.tolist())}
         last = [self.state.matching.get(user, (NONE, NONE)) for user in book.buyers.tolist()]
         seller = np.array([position.get(user, NONE) for user, _ in last], np.int64)
         channel = np.array([channel for _, channel in last], np.int64)
         seed = (self.settings.seed * 1_000_003 + number) % 2**63
-        return clear_from(book.snapshot, self.settings.scheme, seller, channel, seed)
+        return book, clear_from(book.snapshot, self.settings.scheme, seller, channel, seed)
 
     def _advance(self, number: int, trades: list[records.Trade]) -> None:
         state = self.state

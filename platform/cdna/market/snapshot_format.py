@@ -25,6 +25,7 @@ from cdna.schema import (
     Seconds,
     Share,
     Strict,
+    plain,
     validated,
 )
 from cdna.settings import MarketSettings
@@ -89,20 +90,6 @@ def load_snapshot(source: str | os.PathLike[str] | Mapping[str, Any]) -> Snapsho
         return _columns(document)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-
-
-def plain(content: object) -> Any:
-    """`content` with its NumPy numbers and arrays as Python's own."""
-
-    def from_numpy(value: object) -> object:
-        if isinstance(value, np.generic | np.ndarray):
-            return value.tolist()
-        return dict(value) if isinstance(value, Mapping) else repr(value)
-
-    try:
-        return msgspec.to_builtins(content, enc_hook=from_numpy)
-    except TypeError as error:
-        raise InputError(f"snapshot: {error}.") from None
 
 
 def _columns(document: Document) -> Snapshot:

@@ -1,6 +1,6 @@
 """Who has reported on whom: the evidence that trust models weigh."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -55,6 +55,15 @@ class Experience:
 
     def reliability(self, users: Ints) -> Floats:
         return np.asarray(self.users["reliability"][users])
+
+    def memory(self) -> dict[str, Rows]:
+        return {"users": self.users[: self._user_count], "pairs": self.pairs[: len(self._pair_of)]}
+
+    def recall(self, memory: Mapping[str, Rows]) -> None:
+        self.users, self.pairs = memory["users"], memory["pairs"]
+        self._user_count = len(self.users)
+        pairs = self.pairs[["author", "subject"]].tolist()
+        self._pair_of = {pair: number for number, pair in enumerate(pairs)}
 
 
 @kernel

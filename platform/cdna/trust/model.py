@@ -1,9 +1,9 @@
 """What every trust model provides."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from cdna.arrays import Floats, Ints
+from cdna.arrays import Floats, Ints, Rows
 
 
 class Feedback(NamedTuple):
@@ -34,3 +34,9 @@ class TrustModel(Protocol):
 
     def reliability(self, users: Ints) -> Floats:
         """The moving average of the reports on each user."""
+
+    def memory(self) -> dict[str, Rows]:
+        """All that the model has learnt."""
+
+    def recall(self, memory: Mapping[str, Rows]) -> None:
+        """In a new model: go on from another's `memory`."""

@@ -1,10 +1,10 @@
 """No trust at all: reports are kept, and everyone stays at the prior."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints
+from cdna.arrays import Floats, Ints, Rows
 from cdna.settings import TrustSettings
 from cdna.trust.experience import Experience
 from cdna.trust.model import Feedback
@@ -29,3 +29,9 @@ class NoTrust:
 
     def standing(self, users: Ints, time_s: float) -> Floats:
         return np.full(len(users), self.settings.prior)
+
+    def memory(self) -> dict[str, Rows]:
+        return self.experience.memory()
+
+    def recall(self, memory: Mapping[str, Rows]) -> None:
+        self.experience.recall(memory)

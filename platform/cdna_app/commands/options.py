@@ -30,6 +30,18 @@ TimeFormat = Annotated[
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The code page of a file that is not Unicode.")
 ]
+ConfigFile = Annotated[
+    Path | None,
+    typer.Option("--config", metavar="FILE.toml", help="TLS, SASL and other connection settings."),
+]
+SettingsFile = Annotated[
+    Path | None,
+    typer.Option("--settings", metavar="FILE.toml", help="The market's. Options override them."),
+]
+Scheme = Annotated[str | None, typer.Option(metavar="NAME", help="[default: distributed]")]
+RoundLength = Annotated[
+    int | None, typer.Option("--round", metavar="SECONDS", help="[default: 300]")
+]
 
 
 def command_group(purpose: str) -> typer.Typer:

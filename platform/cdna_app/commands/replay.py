@@ -1,12 +1,24 @@
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cdna.errors import FaultError, InputError, quoted
-from cdna_app.commands.options import AsJson, Columns, Encoding, TimeFormat, Traces
+from cdna_app.commands.options import (
+    AsJson,
+    Columns,
+    ConfigFile,
+    Encoding,
+    RoundLength,
+    Scheme,
+    SettingsFile,
+    TimeFormat,
+    Traces,
+)
 
 if TYPE_CHECKING:
+    from cdna_app.replay import Transport
     from cdna_app.summary import Summary
 
 _DEMO_USERS, _DEMO_HOURS = 200, 4
@@ -15,22 +27,24 @@ _DEMO_USERS, _DEMO_HOURS = 200, 4
 def replay(
     traces: Traces,
     out: Annotated[Path, typer.Option(metavar="RUN", help="A new folder for the run.")],
-    scheme: Annotated[
-        str | None, typer.Option(metavar="NAME", help="[default: distributed]")
-    ] = None,
-    round_s: Annotated[
-        int | None, typer.Option("--round", metavar="SECONDS", help="[default: 300]")
-    ] = None,
+    scheme: Scheme = None,
+    round_s: RoundLength = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="[default: 0]")] = None,
-    settings: Annotated[
-        Path | None, typer.Option(metavar="FILE.toml", help="Settings. Options override them.")
-    ] = None,
+    settings: SettingsFile = None,
     columns: Columns = None,
     time_format: TimeFormat = None,
     encoding: Encoding = None,
     ledger: Annotated[
         str, typer.Option(metavar="embedded|none", help="Where to record.")
     ] = "embedded",
+    kafka: Annotated[
+        str | None,
+        typer.Option(metavar="HOST:PORT|dev", help="Go through running workers, or private ones."),
+    ] = None,
+    config: ConfigFile = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="FACTOR", help="60 paces an hour to a minute.")
+    ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a run cut short.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -47,6 +61,9 @@ def replay(
     check_settings(chosen)
     if ledger not in ("embedded", "none"):
         raise InputError(f"--ledger: {quoted(ledger)} is neither embedded nor none.")
+    if speed is not None and not speed >= 0.001:
+        raise InputError(f"--speed is {speed:g}. It must be at least 0.001.")
+    transport = None if kafka is None else _over_kafka(kafka, config, resume)
     folder = RunFolder(out)
     folder.check_free(resume)
     trace = read_trace(traces, ReadOptions(columns, time_format, encoding))
@@ -56,13 +73,31 @@ def replay(
     terminal.announce_compiling()
     with terminal.progress("Replaying", "rounds") as advance:
         summary = run_replay(
-            trace, chosen, folder, ledger=ledger, resume=resume, on_progress=advance
+            trace,
+            chosen,
+            folder,
+            ledger=ledger,
+            transport=transport,
+            speed=speed,
+            resume=resume,
+            on_progress=advance,
         )
     _show(
         summary,
         as_json,
         [("Assumed", f"{len(summary.assumed)} things, listed in {out / 'summary.json'}")],
     )
+
+
+def _over_kafka(kafka: str, config: Path | None, resume: bool) -> "Transport":
+    from cdna_app.dev_cluster import dev_cluster
+    from cdna_app.over_kafka import OverKafka
+    from cdna_app.terminal import tell
+    from cdna_streams.config import load_config
+
+    if kafka == "dev":
+        return OverKafka(dev_cluster(tell), resume)
+    return OverKafka(nullcontext((load_config(config, kafka=kafka), lambda: None)), resume)
 
 
 def demo(

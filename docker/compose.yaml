@@ -1,0 +1,65 @@
+# A development cluster: docker compose -f docker/compose.yaml up --build
+name: cdna
+
+x-worker: &worker
+  build:
+    context: ..
+    dockerfile: docker/Dockerfile
+  restart: unless-stopped
+  stop_grace_period: 60s
+  environment:
+    CDNA_KAFKA: kafka:19092
+    CDNA_LISTEN: 0.0.0.0:9100  # Inside the container, for a Prometheus on this network.
+    CDNA_DATA: /home/cdna/data
+  depends_on:
+    kafka:
+      condition: service_healthy
+  healthcheck:
+    test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:9100/health')"]
+    start_period: 60s
+
+services:
+  kafka:
+    image: apache/kafka:4.3.1
+    ports: ["127.0.0.1:9092:9092"]
+    volumes: ["kafka:/var/lib/kafka/data"]
+    environment:
+      KAFKA_NODE_ID: 1
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_LISTENERS: HOST://:9092,WORKERS://:19092,CONTROLLER://localhost:9093
+      KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:9092,WORKERS://kafka:19092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: HOST:PLAINTEXT,WORKERS:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: WORKERS
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: 0
+    healthcheck:
+      test: [CMD, /opt/kafka/bin/kafka-topics.sh, --bootstrap-server, "kafka:19092", --list]
+      interval: 10s
+      start_period: 30s
+
+  chain:
+    image: node:20-slim
+    user: node
+    command: [npx, --yes, "@foundry-rs/anvil@1.7.1", --host, 0.0.0.0]
+    ports: ["127.0.0.1:8545:8545"]
+
+  intake:
+    <<: *worker
+    command: [worker, intake]
+
+  market:
+    <<: *worker
+    command: [worker, market, --round, "10"]
+
+  recorder:
+    <<: *worker
+    command: [worker, recorder]
+    volumes: ["chains:/home/cdna/data"]
+
+volumes:
+  kafka:
+  chains:

@@ -1,0 +1,19 @@
+"""The market on Kafka. The names in `__all__` are public."""
+
+from cdna.events import Bid, Channel, Match, Offer, Register, Report, Score, Unmatched, Withdraw
+from cdna_streams.client import Client
+from cdna_streams.messages import Rejection
+
+__all__ = [
+    "Bid",
+    "Channel",
+    "Client",
+    "Match",
+    "Offer",
+    "Register",
+    "Rejection",
+    "Report",
+    "Score",
+    "Unmatched",
+    "Withdraw",
+]

@@ -1,0 +1,113 @@
+"""The JSON that clients send and receive. `docs/schemas` is generated from these types."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta
+
+from cdna import events
+from cdna.events import DEFAULT_MARKET, MAX_MARKET_LENGTH, Event, Refusal
+from cdna.records import Count
+from cdna.schema import Id, Strict
+from cdna.settings import Settings
+from cdna.units import LAST_TIME_S
+from cdna_streams.topics import MAX_MESSAGE_BYTES, Output, Topic, market_key
+
+VERSION: Literal[1] = 1
+LIVE = "live"
+"""The run whose rounds close on the clock. Any other is a replay."""
+MAX_EVENTS = 5000
+MAX_DEPTH = 8
+
+Market = Annotated[str, Meta(min_length=1, max_length=MAX_MARKET_LENGTH)]
+Run = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]*$", max_length=64)]
+_T = TypeVar("_T")
+
+
+class Open(Event, frozen=True):
+    """Begin a replay's market. Replays send this, and it is not public."""
+
+    settings: Settings
+    origin_s: Annotated[int, Meta(ge=0, le=LAST_TIME_S)]
+    ledger: Literal["embedded", "none"] = "embedded"
+
+
+class Close(Event, frozen=True):
+    """Close a replay's round, once this has come by both topics. Not public."""
+
+    round: Annotated[int, Meta(ge=0, le=LAST_TIME_S)]
+
+
+class End(Event, frozen=True):
+    """End a replay's market. Not public."""
+
+
+Control = Open | Close | End
+Sent = events.Input | Control
+
+
+class Envelope(Strict, frozen=True, kw_only=True, omit_defaults=True):
+    version: Literal[1]
+    market: Market = DEFAULT_MARKET
+    run: Run = LIVE
+    sender: Id | None = None
+    sequence: Count | None = None
+
+
+class Request(Envelope, frozen=True, kw_only=True):
+    """A message to a market: one event, or a batch."""
+
+    events: Annotated[list[Sent], Meta(min_length=1, max_length=MAX_EVENTS)]
+
+
+class Result(msgspec.Struct, frozen=True, kw_only=True):
+    """What a round's close brought. A large round comes in several parts."""
+
+    version: Literal[1]
+    market: str
+    run: str
+    round: int
+    time: str
+    part: int
+    parts: int
+    stable: bool
+    events: list[events.Notice]
+
+
+class Rejection(msgspec.Struct, frozen=True, kw_only=True):
+    """A message, or one event of it, that had no effect."""
+
+    version: Literal[1]
+    id: str
+    market: str | None
+    run: str | None
+    reason: Refusal
+    detail: str
+    excerpt: str
+
+
+def rejection(
+    source: str, reason: Refusal, detail: str, about: Envelope | None, excerpt: bytes = b""
+) -> Output:
+    rejected = Rejection(
+        version=VERSION,
+        id=source,
+        market=about.market if about else None,
+        run=about.run if about else None,
+        reason=reason,
+        detail=detail[:500],
+        excerpt=excerpt[:500].decode(errors="replace"),
+    )
+    key = market_key(about.run, about.market) if about else source
+    return Output(Topic.REJECTED, key, msgspec.json.encode(rejected))
+
+
+def portions(items: Sequence[_T]) -> Iterator[Sequence[_T]]:
+    """`items` in runs that each fit a message. There is always at least one."""
+    room = MAX_MESSAGE_BYTES - 4096
+    if len(items) <= 1 or (len(items) <= MAX_EVENTS and len(msgspec.json.encode(items)) <= room):
+        yield items
+    else:
+        yield from portions(items[: len(items) // 2])
+        yield from portions(items[len(items) // 2 :])

@@ -1,0 +1,9 @@
+"""What a worker tells Prometheus."""
+
+from prometheus_client import Counter, Gauge, Histogram
+
+LAG = Gauge("cdna_lag_messages", "Messages not yet processed.", ["topic", "partition"])
+MESSAGES = Counter("cdna_messages", "Messages processed.", ["topic"])
+REJECTIONS = Counter("cdna_rejections", "Messages and events rejected.")
+ROUND_SECONDS = Histogram("cdna_round_seconds", "Time taken to close a round.")
+UNRECORDED_ROUNDS = Gauge("cdna_unrecorded_rounds", "Rounds closed and not yet on the chain.")

@@ -1,0 +1,1 @@
+"""The processors' logic. Each stage is a state machine over one ordered log."""

@@ -1,0 +1,119 @@
+"""The market stage: leads each entry of a journal to its market's desk, once."""
+
+import msgspec
+
+from cdna.engine import Engine
+from cdna.errors import InputError
+from cdna.events import Refusal
+from cdna.settings import Settings
+from cdna_streams import metrics
+from cdna_streams.entries import Accepted, Founded, Recorded, Tick, entry, read_journal
+from cdna_streams.messages import LIVE, Open, Sent, rejection
+from cdna_streams.stages.desk import Desk, DeskState
+from cdna_streams.topics import Message, Output, market_key
+
+_read_events = msgspec.json.Decoder(list[Sent | None]).decode
+
+
+class _State(msgspec.Struct):
+    last_offsets: dict[str, int] = {}
+    """In each log that intake reads. After a crash, intake passes messages on again."""
+    waiting: dict[str, list[Accepted]] = {}
+    """For each live market that is not founded yet."""
+    ended: set[str] = set()
+    desks: dict[str, tuple[DeskState, bytes]] = {}
+    """As last saved."""
+
+
+class Markets:
+    """The markets of one partition. A new live market gets `settings`, and then keeps them."""
+
+    def __init__(self, saved: bytes | None, settings: Settings, rounds_ahead: int) -> None:
+        self._settings, self._rounds_ahead = settings, rounds_ahead
+        self._state = msgspec.msgpack.decode(saved, type=_State) if saved else _State()
+        desks, self._state.desks = self._state.desks, {}
+        self._desks = {key: Desk(state, Engine.load(data)) for key, (state, data) in desks.items()}
+        self._founding: set[str] = set()
+        self._next_round: dict[str, int] = {}
+        self._unrecorded = 0
+
+    def take(self, message: Message) -> list[Output]:
+        taken = read_journal(message.value)
+        key = market_key(taken.run, taken.market)
+        desk = self._desks.get(key)
+        match taken:
+            case Accepted():
+                return self._deliver(key, taken) if self._is_new(taken) else []
+            case Founded() if desk is None:
+                self._desks[key] = Desk.open(LIVE, taken.market, taken.terms, self._rounds_ahead)
+                waiting = self._state.waiting.pop(taken.market, [])
+                return [output for each in waiting for output in self._deliver(key, each)]
+            case Tick() if desk:
+                return desk.tick(taken.round)
+            case Recorded() if desk:
+                return desk.recorded(taken.round)
+        return []
+
+    def due(self, now_s: float) -> list[Output]:
+        self._count_unrecorded(sum(len(desk.state.unrecorded) for desk in self._desks.values()))
+        round_s = self._settings.round_s
+        terms = Open(self._settings, origin_s=int(now_s) // round_s * round_s)
+        new = self._state.waiting.keys() - self._founding
+        self._founding = set(self._state.waiting)
+        outputs = [entry(Founded(LIVE, market, terms)) for market in new]
+        for key, desk in self._desks.items():
+            if desk.state.run == LIVE and (number := self._round_reached(key, desk, now_s)):
+                outputs.append(entry(Tick(LIVE, desk.engine.market, number)))
+        return outputs
+
+    def save(self) -> bytes:
+        desks = {key: (desk.state, desk.engine.save()) for key, desk in self._desks.items()}
+        return msgspec.msgpack.encode(msgspec.structs.replace(self._state, desks=desks))
+
+    def close(self) -> None:
+        self._count_unrecorded(0)
+
+    def _is_new(self, accepted: Accepted) -> bool:
+        log = f"{accepted.topic}/{accepted.partition}"
+        if accepted.offset <= self._state.last_offsets.get(log, -1):
+            return False
+        self._state.last_offsets[log] = accepted.offset
+        return True
+
+    def _deliver(self, key: str, accepted: Accepted) -> list[Output]:
+        sent = _read_events(accepted.events)
+        if key not in self._desks:
+            if accepted.run == LIVE:
+                self._state.waiting.setdefault(accepted.market, []).append(accepted)
+                return []
+            if refusal := self._open(key, accepted, sent[0]):
+                return [rejection(accepted.source, *refusal, accepted.envelope)]
+        desk = self._desks[key]
+        outputs = desk.take(accepted, sent)
+        if desk.state.ended:
+            del self._desks[key]
+            self._state.ended.add(key)
+        return outputs
+
+    def _open(self, key: str, accepted: Accepted, first: Sent | None) -> tuple[Refusal, str] | None:
+        if key in self._state.ended:
+            return Refusal.REPEATED_MESSAGE, "the replay of this market has ended"
+        if not isinstance(first, Open):
+            return Refusal.UNKNOWN_RUN, "no such replay has begun. Leave run out to trade live"
+        try:
+            self._desks[key] = Desk.open(accepted.run, accepted.market, first, self._rounds_ahead)
+        except InputError as error:
+            return Refusal.OUT_OF_RANGE, str(error)
+        return None
+
+    def _round_reached(self, key: str, desk: Desk, now_s: float) -> int | None:
+        """The round that began since the last look, if the market has anything to do in it."""
+        charter = desk.engine.charter
+        number = int(now_s - charter.origin_s) // charter.round_s
+        awaited = self._next_round.get(key, number + 1)
+        self._next_round[key] = max(awaited, number + 1)
+        return number if number >= awaited and not desk.engine.idle else None
+
+    def _count_unrecorded(self, rounds: int) -> None:
+        metrics.UNRECORDED_ROUNDS.inc(rounds - self._unrecorded)
+        self._unrecorded = rounds

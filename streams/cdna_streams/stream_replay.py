@@ -1,0 +1,119 @@
+"""A replay's side of the topics: it sends rounds, and hears their matches and their batches."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from cdna import events
+from cdna.errors import InputError, ServiceError
+from cdna.events import Refusal
+from cdna_ledger.batches import Batch
+from cdna_streams.broker import Broker
+from cdna_streams.entries import Sealed, read_batches
+from cdna_streams.inbox import Inbox
+from cdna_streams.messages import Close, End, Open, Rejection, Result, Sent
+from cdna_streams.sender import Sender
+from cdna_streams.topics import Message, Topic, market_key
+
+ROLES = ("intake", "market", "recorder")
+_QUIET_S = 2.0
+
+
+class ReplayLink:
+    """Sending the same rounds under the same `run` again is harmless: that is how a run resumes."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        run: str,
+        markets: Sequence[str],
+        terms: Open,
+        *,
+        resume: bool,
+        check_services: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._broker, self._terms, self._check_services = broker, terms, check_services
+        self._sender, self._inbox = Sender(broker, run, "replay"), Inbox()
+        self._opened: set[str] = set()
+        self._ended: set[str] = set()
+        self._results: dict[tuple[str, int], list[Result]] = {}
+        self._batches: deque[Batch] = deque()
+        self._sealed = 0
+        self._heard = self._staffed = time.monotonic()
+
+        keys = [market_key(run, market) for market in markets]
+        self._keys = {key.encode() for key in (run, *keys)}
+        logs = {broker.log_of(topic, k) for topic in (Topic.MATCHES, Topic.REJECTED) for k in keys}
+        logs.add(broker.log_of(Topic.BATCHES, run))
+        broker.follow(dict.fromkeys(logs, 0) if resume else broker.end_offsets(logs))
+
+    def close_round(
+        self,
+        number: int,
+        orders: Mapping[str, Sequence[events.Input]],
+        reports: Mapping[str, Sequence[events.Report]],
+    ) -> dict[str, list[Result]]:
+        """Close the round in each market of `orders`, and wait for the parts of its result."""
+        for market, placed in orders.items():
+            opening: list[Sent] = [] if market in self._opened else [self._terms]
+            self._opened.add(market)
+            for topic, sent in ((Topic.REPORTS, reports.get(market, ())), (Topic.BIDS, placed)):
+                self._sender.send(topic, market, [*opening, *sent, Close(number)])
+
+        def answered(market: str) -> bool:
+            parts = self._results.get((market, number), [])
+            return bool(parts) and len(parts) == parts[0].parts
+
+        self._wait(lambda: all(map(answered, orders)))
+        return {market: self._results.pop((market, number)) for market in orders}
+
+    def end(self) -> None:
+        """End every market, and wait until all their records are sealed."""
+        for market in sorted(self._opened):
+            self._sender.send(Topic.BIDS, market, [End()])
+        self._wait(lambda: self._ended >= self._opened)
+
+    def batches(self) -> Iterator[Batch]:
+        """The batches sealed since the last call, in order."""
+        while self._batches:
+            yield self._batches.popleft()
+
+    def _wait(self, done: Callable[[], bool]) -> None:
+        self._heard = self._staffed = time.monotonic()
+        while not done():
+            for message in self._broker.poll(timeout_s=0.5):
+                if message.key in self._keys:
+                    self._hear(message)
+            if time.monotonic() - self._heard > _QUIET_S:
+                self._check_workers()
+                self._heard = time.monotonic()
+
+    def _hear(self, message: Message) -> None:
+        if message.log.topic == Topic.BATCHES:
+            found = read_batches(message.value)
+            if not isinstance(found, Sealed):
+                self._ended.add(found.market)
+            elif found.sequence == self._sealed:
+                self._batches.append(Batch(found.root, found.payload))
+                self._sealed += 1
+        elif isinstance(news := self._inbox.open(message), Result):
+            self._results.setdefault((news.market, news.round), []).append(news)
+        elif isinstance(news, Rejection) and news.reason != Refusal.REPEATED_MESSAGE:
+            raise InputError(f"the workers rejected a part of this replay: {news.detail}.")
+
+    def _check_workers(self) -> None:
+        """A round may take any time to clear, but only while someone is there to clear it."""
+        self._check_services()
+        config = self._broker.config
+        try:
+            absent = [role for role in ROLES if not self._broker.workers(role)]
+            trouble = absent and ServiceError(
+                f"no {' and no '.join(absent)} worker is running on {config.kafka}. "
+                f"Start one with: cdna worker {absent[0]} --kafka {config.kafka}"
+            )
+        except ServiceError as outage:
+            trouble = outage
+        if not trouble:
+            self._staffed = time.monotonic()
+        elif time.monotonic() - self._staffed > config.patience_s:
+            raise trouble
