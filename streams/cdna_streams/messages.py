@@ -22,29 +22,33 @@ MAX_DEPTH = 8
 
 Market = Annotated[str, Meta(min_length=1, max_length=MAX_MARKET_LENGTH)]
 Run = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]*$", max_length=64)]
+_ROOM_BYTES = MAX_MESSAGE_BYTES - 4096
 _T = TypeVar("_T")
 
 
-class Open(Event, frozen=True):
-    """Begin a replay's market. Replays send this, and it is not public."""
+class Steering(Event, frozen=True):
+    """What a replay sends in place of a clock. Not public."""
+
+
+class Open(Steering, frozen=True):
+    """Begin a replay's market."""
 
     settings: Settings
     origin_s: Annotated[int, Meta(ge=0, le=LAST_TIME_S)]
     ledger: Literal["embedded", "none"] = "embedded"
 
 
-class Close(Event, frozen=True):
-    """Close a replay's round, once this has come by both topics. Not public."""
+class Close(Steering, frozen=True):
+    """Close a replay's round, once this has come by both topics."""
 
     round: Annotated[int, Meta(ge=0, le=LAST_TIME_S)]
 
 
-class End(Event, frozen=True):
-    """End a replay's market. Not public."""
+class End(Steering, frozen=True):
+    """End a replay's market."""
 
 
-Control = Open | Close | End
-Sent = events.Input | Control
+Sent = events.Input | Open | Close | End
 
 
 class Envelope(Strict, frozen=True, kw_only=True, omit_defaults=True):
@@ -105,9 +109,10 @@ def rejection(
 
 def portions(items: Sequence[_T]) -> Iterator[Sequence[_T]]:
     """`items` in runs that each fit a message. There is always at least one."""
-    room = MAX_MESSAGE_BYTES - 4096
-    if len(items) <= 1 or (len(items) <= MAX_EVENTS and len(msgspec.json.encode(items)) <= room):
+    size = len(msgspec.json.encode(items))
+    if len(items) <= 1 or (len(items) <= MAX_EVENTS and size <= _ROOM_BYTES):
         yield items
-    else:
-        yield from portions(items[: len(items) // 2])
-        yield from portions(items[len(items) // 2 :])
+        return
+    length = min(max(int(0.9 * len(items) * _ROOM_BYTES / size), 1), MAX_EVENTS)
+    for start in range(0, len(items), length):
+        yield from portions(items[start : start + length])

@@ -1,12 +1,12 @@
 """A worker: a Faust application that feeds its share of the partitions to a stage."""
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import faust
@@ -28,14 +28,14 @@ def run_worker(
     broker: Broker, role: str, topics: Sequence[Topic], make_stage: StageFactory
 ) -> None:
     """Work until SIGTERM or SIGINT. An unexpected error ends the worker, and skips no message."""
+    gc.freeze()  # Or every full collection would walk all that was imported.
     shift = Shift(broker, make_stage)
     with (
         serve_health(broker.config.listen, lambda: shift.trouble) as address,
-        TemporaryDirectory(prefix="cdna-faust-") as scratch,
         ThreadPoolExecutor(1, "stage") as thread,
     ):
         logger.info("starting", extra={"role": role, "health": f"http://{address}/health"})
-        asyncio.run(_Worker(broker, role, shift, thread).run(topics, scratch))
+        asyncio.run(_Worker(broker, role, shift, thread).run(topics))
     logger.info("stopped")
 
 
@@ -44,8 +44,8 @@ class _Worker:
         self._broker, self._role, self._shift, self._thread = broker, role, shift, thread
         self._failure: BaseException | None = None
 
-    async def run(self, topics: Sequence[Topic], scratch: str) -> None:
-        app = self._app(topics, scratch)
+    async def run(self, topics: Sequence[Topic]) -> None:
+        app = self._app(topics)
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._shift.stopping.set)
         starting = asyncio.create_task(app.start())
@@ -62,11 +62,9 @@ class _Worker:
         if self._failure:
             raise self._failure
 
-    def _app(self, topics: Sequence[Topic], scratch: str) -> Any:
+    def _app(self, topics: Sequence[Topic]) -> Any:
         broker = self._broker
-        app: Any = faust.App(
-            broker.group(self._role), datadir=scratch, **faust_options(broker.config)
-        )
+        app = faust_app(broker.group(self._role), broker.config)
 
         async def feed(stream: Any) -> None:
             async for event in stream.events():
@@ -103,7 +101,12 @@ class _Worker:
         self._shift.stopping.set()
 
 
-def faust_options(config: Config) -> dict[str, Any]:
+class _DisklessApp(faust.App):
+    def _create_directories(self) -> None:
+        """They are for tables, and there are none."""
+
+
+def faust_app(group: str, config: Config) -> Any:
     credentials: Any = config.ssl_context()
     if config.sasl_username:
         credentials = faust.SASLCredentials(
@@ -112,7 +115,7 @@ def faust_options(config: Config) -> dict[str, Any]:
             mechanism=config.sasl_mechanism,
             ssl_context=credentials,
         )
-    return {
+    options = {
         "broker": [f"kafka://{server}" for server in config.kafka.split(",")],
         "broker_credentials": credentials,
         "broker_session_timeout": config.session_timeout_s,
@@ -128,3 +131,4 @@ def faust_options(config: Config) -> dict[str, Any]:
         "topic_disable_leader": True,
         "web_enabled": False,
     }
+    return _DisklessApp(group, **options)

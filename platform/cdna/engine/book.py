@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from itertools import repeat
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints
+from cdna.arrays import NONE, Floats, Ints
 from cdna.engine.state import State
 from cdna.events import Bid, Offer, Order
 from cdna.market.neighbours import Points, find_neighbours
 from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
+from cdna.records import Trade
 from cdna.settings import Settings
 from cdna.trust.reputation import Reputation
 from cdna.units import BYTES_PER_GB, POINTS
@@ -24,25 +26,41 @@ class Book(NamedTuple):
     buyers: Ints
     sellers: Ints
 
+    def seats(self, trades: Sequence[Trade], users: int) -> tuple[Ints, Ints]:
+        """The seller, or NONE, and the channel that each buyer has in `trades`."""
+        buyer, seller, channel = (
+            np.fromiter(map(attrgetter(name), trades), np.int64, len(trades))
+            for name in ("buyer", "seller", "channel")
+        )
+        position, seat = np.full(users, NONE), np.full((2, users), NONE)
+        position[self.sellers] = np.arange(len(self.sellers))
+        seat[:, buyer] = position[seller], channel
+        return seat[0, self.buyers], seat[1, self.buyers]
+
 
 def open_book(state: State, settings: Settings, reputation: Reputation, round_number: int) -> Book:
-    orders = {user: state.orders[user].order for user in sorted(state.orders)}
-    bids = {user: order for user, order in orders.items() if isinstance(order, Bid)}
-    offers = {user: order for user, order in orders.items() if isinstance(order, Offer)}
-    buyer_users, seller_users = np.fromiter(bids, np.int64), np.fromiter(offers, np.int64)
+    users = np.fromiter(state.orders, np.int64, len(state.orders))
+    orders = np.fromiter(state.orders.values(), object, len(users))
+    buys = np.fromiter(map(isinstance, orders, repeat(Bid)), bool, len(users))
+    by_user = np.argsort(users)
+    buying, selling = by_user[buys[by_user]], by_user[~buys[by_user]]
+    bids, offers = orders[buying].tolist(), orders[selling].tolist()
+    buyer_users, seller_users = users[buying], users[selling]
 
     subsidy = reputation.shares(buyer_users, round_number) / POINTS
-    buyers = _buyers(list(bids.values()), subsidy, settings)
+    buyers = _buyers(bids, subsidy, settings)
     revenue_share = reputation.shares(seller_users, round_number) / POINTS
-    sold_gb = np.array([state.sold_bytes.get(user, 0) for user in offers]) / BYTES_PER_GB
-    sellers = _sellers(list(offers.values()), revenue_share, sold_gb, settings)
+    sold_gb = (
+        np.array(list(map(state.sold_bytes.get, seller_users.tolist(), repeat(0)))) / BYTES_PER_GB
+    )
+    sellers = _sellers(offers, revenue_share, sold_gb, settings)
     sellers.availability[:, state.closed_channels] = 0
 
     near = find_neighbours(
         Points(buyers.x, buyers.y), Points(sellers.x, sellers.y), settings.market.range_m
     )
     buyer = near.owners()
-    seller = near.party[np.lexsort((near.party, buyer))]
+    seller = near.ascending()
     pair = buyer_users[buyer], seller_users[seller]
     overrides = Overrides(
         buyer,
@@ -88,8 +106,9 @@ def _sellers(
 
 def _durations_s(orders: Sequence[Order], settings: Settings) -> Floats:
     """An order ends with its round at the latest."""
-    rest = (min(o.duration_s or math.inf, settings.round_s - o.start_s) for o in orders)
-    return np.fromiter(rest, float)
+    wanted_s = np.array([order.duration_s or math.inf for order in orders], float)
+    rest_s: Floats = settings.round_s - _columns(orders, "start_s")["start_s"]
+    return np.minimum(wanted_s, rest_s)
 
 
 def _columns(orders: Sequence[Order], *names: str) -> dict[str, Floats]:

@@ -1,16 +1,19 @@
 """One market, from round to round."""
 
+from bisect import bisect_right
+from collections.abc import Callable
 from hashlib import sha256
-from typing import NamedTuple, Self
+from itertools import repeat
+from operator import attrgetter
+from typing import Any, NamedTuple, Self
 
 import msgspec
-import numpy as np
 
 from cdna import events, records
 from cdna.arrays import NONE, freeze, thaw
 from cdna.clearing import Clearing, clear_from
 from cdna.engine.book import Book, open_book
-from cdna.engine.state import OpenTrade, StandingOrder, State
+from cdna.engine.state import OpenTrade, State
 from cdna.engine.trades import trades_of
 from cdna.errors import InputError, quoted
 from cdna.events import Refusal, RefusedError
@@ -79,6 +82,14 @@ class Engine:
         self._reputation = Reputation(self.charter)
         self._user_named: dict[str, int] = {}
         self._user_at: dict[bytes, int] = {}
+        self._handlers: dict[type, Callable[[Any], object]] = {
+            events.Bid: self._place,
+            events.Offer: self._offer,
+            events.Withdraw: self._withdraw,
+            events.Report: self._report,
+            events.Register: self._register,
+            events.Channel: self._set_channel,
+        }
 
     def save(self) -> bytes:
         """All that `load` needs to go on from here, in the middle of a round or between two."""
@@ -107,17 +118,7 @@ class Engine:
         Raises:
             RefusedError: and then nothing has changed.
         """
-        match event:
-            case events.Bid() | events.Offer():
-                self._place(event)
-            case events.Report():
-                self._report(event)
-            case events.Register():
-                self._register(event.user, bytes.fromhex(event.address[2:]), event.qos_class)
-            case events.Withdraw():
-                self.state.orders.pop(self._user_named.get(event.user, NONE), None)
-            case events.Channel():
-                self._set_channel(event)
+        self._handlers[type(event)](event)
 
     def close(self, number: int) -> RoundResult:
         """Close the open round as round `number`: learn from its reports, then clear it."""
@@ -132,7 +133,7 @@ class Engine:
         try:
             book, clearing = self._clear(number)
         except InputError as error:
-            overload, state.orders = str(error), {}
+            overload, state.orders, state.rounds_left = str(error), {}, {}
             book, clearing = self._clear(number)
         trades = trades_of(clearing, book, state.trades)
         round_ = Round(self.market, number, [*state.unrecorded, *reports, *scores, *trades])
@@ -164,7 +165,10 @@ class Engine:
             overload=overload,
         )
 
-    def _register(self, name: str, address: bytes, qos_class: int) -> int:
+    def _register(self, event: events.Register) -> None:
+        self._admit(event.user, bytes.fromhex(event.address[2:]), event.qos_class)
+
+    def _admit(self, name: str, address: bytes, qos_class: int) -> int:
         state, known = self.state, self._user_named.get(name)
         if known != self._user_at.get(address):
             raise RefusedError(
@@ -179,23 +183,32 @@ class Engine:
         self._reputation.model.add_user(qos_class)
         return user
 
-    def _place(self, order: events.Order) -> None:
-        settings = self.settings
-        if order.start_s >= settings.round_s:
-            detail = f"start_s is {order.start_s:g}, and a round lasts {settings.round_s} s"
+    def _offer(self, offer: events.Offer) -> None:
+        channels = self.settings.channels
+        if offer.availability is not None and len(offer.availability) != channels:
+            detail = f"availability has {len(offer.availability)} values for {channels} channels"
             raise RefusedError(Refusal.OUT_OF_RANGE, detail)
-        availability = getattr(order, "availability", None)
-        if availability is not None and len(availability) != settings.channels:
-            detail = f"availability has {len(availability)} values for {settings.channels} channels"
-            raise RefusedError(Refusal.OUT_OF_RANGE, detail)
+        self._place(offer)
 
+    def _place(self, order: events.Order) -> None:
+        if order.start_s >= self.settings.round_s:
+            detail = f"start_s is {order.start_s:g}, and a round lasts {self.settings.round_s} s"
+            raise RefusedError(Refusal.OUT_OF_RANGE, detail)
         user = self._user_named.get(order.user)
         if user is None:
             pseudonym = sha256(msgspec.msgpack.encode([self.market, order.user])).digest()[:20]
-            user = self._register(
-                order.user, pseudonym, qos_class(getattr(order, "min_sinr_db", 10))
-            )
-        self.state.orders[user] = StandingOrder(order, order.rounds)
+            user = self._admit(order.user, pseudonym, qos_class(getattr(order, "min_sinr_db", 10)))
+        state = self.state
+        state.orders[user] = order
+        if order.rounds > 1:
+            state.rounds_left[user] = order.rounds - 1
+        elif user in state.rounds_left:
+            del state.rounds_left[user]
+
+    def _withdraw(self, event: events.Withdraw) -> None:
+        user = self._user_named.get(event.user, NONE)
+        self.state.orders.pop(user, None)
+        self.state.rounds_left.pop(user, None)
 
     def _set_channel(self, event: events.Channel) -> None:
         if event.channel >= self.settings.channels:
@@ -208,7 +221,7 @@ class Engine:
         state, about = self.state, f"trade {event.trade}"
         if event.trade >= state.trades:
             raise RefusedError(Refusal.UNKNOWN_TRADE, f"there is no {about}")
-        entry = state.open_trades.get(event.trade)
+        entry = self._open_trade(event.trade)
         if entry is None:
             raise RefusedError(Refusal.LATE_REPORT, f"{about} takes no more reports")
         user = self._user_named.get(event.user)
@@ -217,17 +230,21 @@ class Engine:
                 Refusal.NOT_YOUR_TRADE, f"{quoted(event.user)} has no part in {about}"
             )
         side = Side.BUYER if user == entry.trade.buyer else Side.SELLER
-        if entry.reported[side]:
+        if entry.reported & 1 << side:
             raise RefusedError(Refusal.REPEATED_REPORT, f"the first report on {about} stands")
-        entry.reported[side] = True
+        entry.reported |= 1 << side
         state.reports.append(records.Report(event.trade, side, round(event.share * POINTS)))
+
+    def _open_trade(self, number: int) -> OpenTrade | None:
+        age = self.state.trades - number
+        return self.state.open_trades[-age] if age <= len(self.state.open_trades) else None
 
     def _learn(self, number: int) -> tuple[list[records.Report], list[records.Score]]:
         """Let the round's reports count, in an order that does not depend on their arrival."""
         state, testimonies = self.state, []
         reports = sorted(state.reports, key=lambda report: (report.trade, report.side))
         for report in reports:
-            entry = state.open_trades[report.trade]
+            entry = state.open_trades[report.trade - state.trades]
             testimonies.append(Testimony(report, entry.trade, entry.round))
             this_period = self._billing_period(entry.round) == self._billing_period(number)
             if report.side == Side.BUYER and this_period:
@@ -237,27 +254,21 @@ class Engine:
 
     def _clear(self, number: int) -> tuple[Book, Clearing]:
         book = open_book(self.state, self.settings, self._reputation, number)
-        position = {user: index for index, user in enumerate(book.sellers.tolist())}
-        last = [self.state.matching.get(user, (NONE, NONE)) for user in book.buyers.tolist()]
-        seller = np.array([position.get(user, NONE) for user, _ in last], np.int64)
-        channel = np.array([channel for _, channel in last], np.int64)
+        seller, channel = book.seats(self.state.matching, len(self.state.names))
         seed = (self.settings.seed * 1_000_003 + number) % 2**63
         return book, clear_from(book.snapshot, self.settings.scheme, seller, channel, seed)
 
     def _advance(self, number: int, trades: list[records.Trade]) -> None:
         state = self.state
         oldest = number - self.settings.report_rounds
-        state.open_trades = {n: t for n, t in state.open_trades.items() if t.round > oldest}
+        del state.open_trades[: bisect_right(state.open_trades, oldest, key=attrgetter("round"))]
+        state.open_trades += map(OpenTrade, trades, repeat(number))
+        sold = state.sold_bytes
         for trade in trades:
-            state.open_trades[trade.number] = OpenTrade(trade, number, [False, False])
-            sold = state.sold_bytes.get(trade.seller, 0)
-            state.sold_bytes[trade.seller] = sold + trade.volume_bytes
-        state.orders = {
-            user: StandingOrder(standing.order, standing.rounds_left - 1)
-            for user, standing in state.orders.items()
-            if standing.rounds_left > 1
-        }
-        state.matching = {trade.buyer: (trade.seller, trade.channel) for trade in trades}
+            sold[trade.seller] = sold.get(trade.seller, 0) + trade.volume_bytes
+        state.orders = {user: state.orders[user] for user in state.rounds_left}
+        state.rounds_left = {user: left - 1 for user, left in state.rounds_left.items() if left > 1}
+        state.matching = trades
         state.reports, state.unrecorded = [], []
         state.last_round, state.trades = number, state.trades + len(trades)
 

@@ -6,28 +6,26 @@ from cdna.events import Order
 from cdna.records import Record, Report, Trade
 
 
-class StandingOrder(msgspec.Struct, array_like=True, gc=False):
-    order: Order
-    rounds_left: int
-
-
-class OpenTrade(msgspec.Struct, array_like=True):
+class OpenTrade(msgspec.Struct, array_like=True, gc=False):
     """A trade that can still be reported on."""
 
     trade: Trade
     round: int
-    reported: list[bool]
-    """For each side, whether it has reported."""
+    reported: int = 0
+    """A bit for each side that has."""
 
 
 class State(msgspec.Struct):
     names: list[str] = []
     addresses: list[bytes] = []
-    orders: dict[int, StandingOrder] = {}
+    orders: dict[int, Order] = {}
+    rounds_left: dict[int, int] = {}
+    """For the orders that stand beyond the open round, how much longer."""
     closed_channels: list[int] = []
-    matching: dict[int, tuple[int, int]] = {}
-    """Last round's seller and channel for each buyer."""
-    open_trades: dict[int, OpenTrade] = {}
+    matching: list[Trade] = []
+    """Last round's trades."""
+    open_trades: list[OpenTrade] = []
+    """The newest trades, in order."""
     reports: list[Report] = []
     """Accepted since the last round closed."""
     unrecorded: list[Record] = []

@@ -28,6 +28,10 @@ class Neighbours(NamedTuple):
         """For each pair, the party whose list it is in."""
         return np.repeat(np.arange(len(self.start) - 1, dtype=np.int32), np.diff(self.start))
 
+    def ascending(self) -> Ints:
+        """`party`, with each list in ascending order."""
+        return self.reverse(int(self.party.max(initial=0)) + 1).reverse(len(self.start) - 1).party
+
     def reverse(self, others: int) -> "Neighbours":
         """The same pairs, listed for each of the `others` in ascending order."""
         start = offsets(np.bincount(self.party, minlength=others))

@@ -46,7 +46,7 @@ def random_market(
         ),
         Overrides(
             buyer,
-            near.party[np.lexsort((near.party, buyer))],
+            near.ascending(),
             1 - random.uniform(0, 0.5, (len(buyer), channels)),
             *random.uniform(0.7, 1, (2, len(buyer))),
         ),

@@ -16,12 +16,12 @@ from cdna_streams.messages import (
     LIVE,
     VERSION,
     Close,
-    Control,
     End,
     Envelope,
     Open,
     Result,
     Sent,
+    Steering,
     portions,
     rejection,
 )
@@ -66,7 +66,7 @@ class Desk:
 
         for index, event in enumerate(sent):
             try:
-                if isinstance(event, Control):
+                if isinstance(event, Steering):
                     outputs += self._control(event, accepted.topic)
                 elif event is not None:
                     self.engine.apply(event)
@@ -83,7 +83,7 @@ class Desk:
         self.state.unrecorded = [each for each in self.state.unrecorded if each > number]
         return self._close_if_asked()
 
-    def _control(self, event: Control, topic: Topic) -> list[Output]:
+    def _control(self, event: Steering, topic: Topic) -> list[Output]:
         if self.state.run == LIVE or self.state.ended:
             raise RefusedError(Refusal.NOT_ALLOWED, "only a replay in progress steers its rounds")
         match event:

@@ -2,7 +2,7 @@
 
 import re
 from itertools import accumulate
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 from msgspec import Raw
@@ -11,10 +11,23 @@ from cdna import events
 from cdna.errors import quoted
 from cdna.events import Refusal, RefusedError
 from cdna_streams.entries import Accepted, entry
-from cdna_streams.messages import MAX_DEPTH, MAX_EVENTS, VERSION, Control, Envelope, Sent, rejection
+from cdna_streams.messages import (
+    MAX_DEPTH,
+    MAX_EVENTS,
+    VERSION,
+    Close,
+    Envelope,
+    Open,
+    Sent,
+    rejection,
+)
 from cdna_streams.topics import MAX_MESSAGE_BYTES, Message, Output, Topic
 
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
+_CARRIES = {
+    Topic.BIDS: set(get_args(Sent)) - {events.Report},
+    Topic.REPORTS: {events.Report, Open, Close},
+}
 _NULL = Raw(b"null")
 
 
@@ -89,9 +102,7 @@ def _check(raw: Raw, topic: Topic) -> None:
         event = _read_event(raw)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise _refusal(b"[[" + raw, error) from None
-    if isinstance(event, events.Report) != (topic == Topic.REPORTS) and not isinstance(
-        event, Control
-    ):
+    if type(event) not in _CARRIES[topic]:
         raise RefusedError(Refusal.WRONG_TOPIC, "reports go to reports, and all else to bids")
 
 

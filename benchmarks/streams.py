@@ -1,0 +1,131 @@
+"""Bids a second through intake and market against a bare Faust agent, and a match's latency.
+
+Usage: python benchmarks/streams.py
+"""
+
+import asyncio
+import json
+import time
+from contextlib import ExitStack, closing
+from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from cdna.events import Bid, Offer
+from cdna.settings import Settings
+from cdna.simulation.markets import city
+from cdna_app.dev_cluster import start_worker
+from cdna_streams import Client
+from cdna_streams.broker import Broker
+from cdna_streams.config import Config
+from cdna_streams.dev_broker import DevBroker
+from cdna_streams.messages import Close, Open, Result
+from cdna_streams.sender import Sender
+from cdna_streams.topics import Output, Topic, market_key
+from cdna_streams.worker import faust_app
+
+BARE_MESSAGES = 30_000
+BUYERS, ROUNDS = 20_000, 12
+LIVE_BUYERS, LIVE_ROUNDS = 200, 100
+
+
+def orders(buyers: int, rounds: int) -> tuple[list[Bid], list[Offer]]:
+    """At the paper's density. The offers stand for all the rounds."""
+    market = city(0, buyers)
+    places = [
+        zip(s.id, s.x.tolist(), s.y.tolist(), strict=True) for s in (market.buyers, market.sellers)
+    ]
+    return [Bid(*at) for at in places[0]], [Offer(*at, rounds=rounds) for at in places[1]]
+
+
+def bare_rate(address: str) -> float:
+    """Messages a second for an agent that only parses them, from the first to the last."""
+    config, times = Config(kafka=address, prefix="bare"), []
+    with closing(Broker(config)) as broker:
+        for bid in orders(BARE_MESSAGES, 1)[0]:
+            broker.send(Output(Topic.BIDS, "key", msgspec.json.encode(bid)))
+        broker.flush()
+
+    async def agent(stream: Any) -> None:
+        async for value in stream:
+            json.loads(value)
+            times.append(time.perf_counter())
+
+    async def run() -> None:
+        app = faust_app("bare", config)
+        app.conf.stream_buffer_maxsize = 4096  # Faust's own default.
+        app.agent(app.topic("bare.bids", value_type=bytes))(agent)
+        app.finalize()
+        await app.start()
+        while len(times) < BARE_MESSAGES:
+            await asyncio.sleep(0.2)
+        await app.stop()
+
+    asyncio.run(run())
+    return len(times) / (times[-1] - times[0])
+
+
+def pipeline_rate(broker: Broker) -> float:
+    """Bids a second, from sending the first to hearing the last result. Every round is cleared."""
+    bids, offers = orders(BUYERS, ROUNDS)
+    rounds: list[list[Output]] = []  # Encoded beforehand, as the bare agent's messages are.
+    sender = Sender(SimpleNamespace(send=lambda o: rounds[-1].append(o)), "rate", "benchmark")
+    opening = Open(Settings(), origin_s=0, ledger="none")
+    for number in range(ROUNDS):
+        rounds.append([])
+        first = [opening, *offers] if number == 0 else []
+        sender.send(Topic.BIDS, "main", [*first, *bids, Close(number)])
+        sender.send(Topic.REPORTS, "main", [*first[:1], Close(number)])
+
+    log = broker.log_of(Topic.MATCHES, market_key("rate", "main"))
+    broker.follow(broker.end_offsets([log]))
+    began, answered = time.perf_counter(), 0
+    for number, outputs in enumerate(rounds, 1):
+        for output in outputs:
+            broker.send(output)
+        while answered < number * BUYERS:
+            for message in broker.poll(1):
+                answered += len(msgspec.json.decode(message.value, type=Result).events)
+    return answered / (time.perf_counter() - began)
+
+
+def latencies_ms(broker: Broker) -> list[float]:
+    """From the second on which a live round is due until its result is at a client."""
+    log = broker.log_of(Topic.MATCHES, market_key("live", "main"))
+    broker.follow(broker.end_offsets([log]))
+    bids, offers = orders(LIVE_BUYERS, 2 * LIVE_ROUNDS)
+    found: list[float] = []
+    with Client(broker.config.kafka) as client:
+        client.send(*offers, *(msgspec.structs.replace(b, rounds=2 * LIVE_ROUNDS) for b in bids))
+        while len(found) < LIVE_ROUNDS:
+            for message in broker.poll(1):
+                result = msgspec.json.decode(message.value, type=Result)
+                found.append(1000 * (time.time() - datetime.fromisoformat(result.time).timestamp()))
+    return found
+
+
+def main() -> None:
+    with TemporaryDirectory() as scratch, ExitStack() as stack:
+        kafka = DevBroker(Path(scratch), tell=print)
+        stack.callback(kafka.start().kill)
+        bare = bare_rate(kafka.address)
+        broker = stack.enter_context(closing(Broker(Config(kafka=kafka.address))))
+        for role, *options in (["intake"], ["market", "--round", "1"], ["recorder"]):
+            config = {"kafka": kafka.address, "data": scratch}
+            worker = start_worker(role, Path(scratch, f"{role}.log"), config, *options)
+            stack.callback(worker.kill)
+            worker.wait_until(lambda log=worker.log: '"assigned"' in log.read_text())
+        median, p99 = np.percentile(latencies_ms(broker), [50, 99])
+        ours = pipeline_rate(broker)
+    print(f"bare Faust agent     {bare:,.0f} events a second")
+    print(f"intake and market    {ours:,.0f} bids a second: {ours / bare:.1f} times (target: 10)")
+    print(f"close to client      median {median:.0f} ms, 99th percentile {p99:.0f} ms")
+
+
+if __name__ == "__main__":
+    main()
