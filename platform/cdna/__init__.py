@@ -7,28 +7,37 @@ from cdna.errors import CdnaError, InputError, ServiceError
 
 if TYPE_CHECKING:
     from cdna.clearing import Clearing, clear
+    from cdna.dynamic.market import Market
     from cdna.market.reasons import Reason
     from cdna.market.snapshot import Snapshot
     from cdna.market.snapshot_format import load_snapshot
+    from cdna.schemes import register_scheme
+    from cdna.schemes.ranking import Links
 
 __all__ = [
     "CdnaError",
     "Clearing",
     "InputError",
+    "Links",
+    "Market",
     "Reason",
     "ServiceError",
     "Snapshot",
     "clear",
     "load_snapshot",
+    "register_scheme",
 ]
 
 # Imported on first use, so that `cdna --help` does not wait for NumPy and Numba.
 _HOMES = {
     "Clearing": "cdna.clearing",
+    "Links": "cdna.schemes.ranking",
+    "Market": "cdna.dynamic.market",
     "Reason": "cdna.market.reasons",
     "Snapshot": "cdna.market.snapshot",
     "clear": "cdna.clearing",
     "load_snapshot": "cdna.market.snapshot_format",
+    "register_scheme": "cdna.schemes",
 }
 
 

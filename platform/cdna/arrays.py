@@ -21,7 +21,9 @@ Rows = NDArray[Any]
 
 F = TypeVar("F", bound=Callable[..., object])
 
-_MAKES_KERNELS = re.compile(rb"@kernel|@inlined|as kernels know them")
+_MAKES_KERNELS = re.compile(rb"@kernel|@inlined|as kernels (know|see)")
+
+_STRETCH = 128
 
 NONE = -1
 """In an array of indices: no buyer, seller or link."""
@@ -49,19 +51,35 @@ def _compile(function: F, **options: Any) -> F:
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No folder can be written, so every run compiles.
         compiled.enable_caching()
-        compiled._cache._cache_file._source_stamp = _sources_stamp()
+        compiled._cache._cache_file._version += _sources_stamp()
     return cast(F, compiled)
 
 
 @cache
-def _sources_stamp() -> bytes:
+def _sources_stamp() -> str:
     """A hash of all that kernels are made from.
 
-    Numba watches only a kernel's own file, and would keep a stale copy of what it calls.
+    Numba watches only a kernel's own file, and would keep a stale copy of what it calls. As
+    part of the cache's version, the hash is compared before any stale type is unpickled.
     """
     package = Path(__file__).parent
     sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
-    return sha256(b"".join(filter(_MAKES_KERNELS.search, sources))).digest()
+    return sha256(b"".join(filter(_MAKES_KERNELS.search, sources))).hexdigest()
+
+
+@inlined
+def next_set(flags: Bools, start: int) -> int:
+    """The first position from `start` on that is set, or the length. Skips a clear stretch fast."""
+    while start < len(flags) and not flags[start]:
+        start += 1
+        while start % _STRETCH == 0 and start + _STRETCH <= len(flags):
+            found = False
+            for offset in range(_STRETCH):
+                found |= flags[np.uint64(start + offset)]
+            if found:
+                break
+            start += _STRETCH
+    return start
 
 
 def record(*names: str) -> np.dtype[np.void]:

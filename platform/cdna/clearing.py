@@ -1,14 +1,16 @@
 """Clearing one snapshot: the library's front door."""
 
 from dataclasses import dataclass
-from typing import Any
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdna.arrays import Ints
-from cdna.errors import FaultError, InputError
-from cdna.market.links import Network, build_network
-from cdna.market.outcome import Outcome, link_values
+from cdna.arrays import NONE, Ints
+from cdna.errors import FaultError, InputError, quoted
+from cdna.market.network import Network, build_network
+from cdna.market.outcome import Outcome
+from cdna.market.pricing import HIGHEST_PRICE
 from cdna.market.reasons import REASONS, Reason
 from cdna.market.review import Review, review
 from cdna.market.snapshot import Snapshot
@@ -16,6 +18,16 @@ from cdna.schemes import scheme_named
 from cdna.schemes.problem import Problem
 
 _PROMISES_STABILITY = "distributed"
+
+
+class Matched(NamedTuple):
+    """The matches in the order of their buyers, with parties as positions in the snapshot."""
+
+    order: Ints
+    """Where each is in the outcome."""
+    buyer: Ints
+    seller: Ints
+    channel: Ints
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,30 +42,34 @@ class Clearing:
     @property
     def value(self) -> float:
         """Σ ρ·ln(Q + q) over the matches: the one figure on which all schemes compare."""
-        values = link_values(self.network.game, self.outcome.links, self.outcome.volume_gb)
-        return float(values.sum())
+        return self.outcome.value
 
     @property
     def unstable(self) -> bool:
         return self.scheme == _PROMISES_STABILITY and self.review.blocking_pairs > 0
 
-    def matched(self) -> tuple[Ints, Ints, Ints]:
-        """The buyer, the seller and the channel of each match."""
-        links, chosen = self.network.game.links, self.outcome.links
-        return links.buyer[chosen], links.seller[chosen], links.channel[chosen]
+    def matched(self) -> Matched:
+        network, outcome = self.network, self.outcome
+        links = network.game.links[outcome.links]
+        buyer = network.buyer_number[links["buyer"]]
+        order = np.argsort(buyer)
+        seller = network.seller_number[links["seller"]]
+        return Matched(order, buyer[order], seller[order], links["channel"][order])
 
     def unmatched(self) -> list[tuple[str, Reason]]:
-        ids = self.network.snapshot.buyers.id
-        waiting = np.ones(len(ids), bool)
-        waiting[self.matched()[0]] = False
-        buyers, codes = np.flatnonzero(waiting).tolist(), self.review.reason[waiting].tolist()
+        network, ids = self.network, self.network.snapshot.buyers.id
+        reason = np.empty(len(ids), np.int64)
+        reason[network.buyer_number] = self.review.reason
+        reason[network.buyer_number[network.game.links["buyer"][self.outcome.links]]] = NONE
+        buyers, codes = np.flatnonzero(reason != NONE).tolist(), reason[reason != NONE].tolist()
         return [(ids[buyer], REASONS[code]) for buyer, code in zip(buyers, codes, strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
         """The result as `cdna clear --json` prints it."""
         snapshot, outcome = self.network.snapshot, self.outcome
-        columns = (*self.matched(), outcome.volume_gb, outcome.price)
-        result = {
+        order, *parties = self.matched()
+        columns = (*parties, outcome.volume_gb[order], outcome.price[order])
+        result: dict[str, Any] = {
             "scheme": self.scheme,
             "matches": [
                 {
@@ -68,7 +84,7 @@ class Clearing:
                 )
             ],
             "unmatched": [{"buyer": id_, "reason": why.value} for id_, why in self.unmatched()],
-            "usable_links": len(self.network.game.links.buyer),
+            "usable_links": self.network.game.link_count(),
             "value": self.value,
             "utility": {
                 name: float(each.sum()) for name, each in outcome.utility._asdict().items()
@@ -76,6 +92,11 @@ class Clearing:
             "net": {name: float(each.sum()) for name, each in outcome.net._asdict().items()},
             **outcome.details,
         }
+        if outcome.agreed_gb is not None:
+            for match, agreed_gb in zip(
+                result["matches"], outcome.agreed_gb[order].tolist(), strict=True
+            ):
+                match["agreed_gb"] = agreed_gb
         if self.scheme == _PROMISES_STABILITY:
             result |= {"stable": not self.unstable, "blocking_pairs": self.review.blocking_pairs}
         return result
@@ -87,7 +108,7 @@ class Clearing:
 
 
 def clear(snapshot: Snapshot, scheme: str = "distributed", price: float | None = None) -> Clearing:
-    """Match and price `snapshot`. The same snapshot always gives the same result.
+    """Match and price `snapshot`. The result is always the same, unless `solver_time_s` is reached.
 
     Args:
         snapshot: from `load_snapshot`.
@@ -101,23 +122,33 @@ def clear(snapshot: Snapshot, scheme: str = "distributed", price: float | None =
         raise InputError("clear takes a snapshot. Make one with cdna.load_snapshot(path or dict).")
     scheme_named(scheme)
     if price is not None:
-        raise InputError(f"the {scheme} scheme sets its own prices. Leave the price out.")
-    return solve(Problem(build_network(snapshot), np.empty(0, np.int64), seed=0), scheme)
+        if scheme != "centralized":
+            raise InputError(f"the {scheme} scheme sets its own prices. Leave the price out.")
+        if not (isinstance(price, Real) and 0 <= price <= HIGHEST_PRICE):
+            raise InputError(
+                f"the price is {quoted(price)}. It must be from 0 to {HIGHEST_PRICE:g}."
+            )
+        price = float(price)
+    return solve(
+        Problem(build_network(snapshot), np.empty(0, np.int64), seed=0, price=price), scheme
+    )
 
 
 def clear_from(snapshot: Snapshot, scheme: str, seller: Ints, channel: Ints, seed: int) -> Clearing:
     """Clear `snapshot`, starting from each buyer's last `seller` (or NONE) and `channel`."""
     network = build_network(snapshot)
-    links = network.game.links
-    kept = (seller[links.buyer] == links.seller) & (channel[links.buyer] == links.channel)
-    return solve(Problem(network, np.flatnonzero(kept), seed), scheme)
+    previous = network.links_between(seller, channel)
+    return solve(Problem(network, previous, seed, repeatable=True), scheme)
 
 
 def solve(problem: Problem, scheme: str) -> Clearing:
-    outcome = scheme_named(scheme)(problem)
-    verdict = review(problem.network, outcome.links, outcome.volume_gb)
+    return reviewed(scheme, problem.network, scheme_named(scheme)(problem))
+
+
+def reviewed(scheme: str, network: Network, outcome: Outcome) -> Clearing:
+    verdict = review(network, outcome)
     if verdict.faults:
         raise FaultError(
             f"the {scheme} scheme broke the market's rules: {'; '.join(verdict.faults)}."
         )
-    return Clearing(scheme, problem.network, outcome, verdict)
+    return Clearing(scheme, network, outcome, verdict)

@@ -31,6 +31,10 @@ class MarketSettings(Strict, frozen=True):
     switch_margin: Credits = 0.01
     benefit_share: Annotated[float, Meta(gt=0, le=1000)] = 1.0
     max_iterations: Annotated[int, Meta(ge=0, le=100_000)] = 500
+    max_preferences: Annotated[int, Meta(ge=0, le=10**6)] = 0
+    agreement_tolerance: Annotated[float, Meta(gt=0, le=1e6)] = 1e-4
+    solver_time_s: Annotated[float, Meta(gt=0, le=1e6)] = 30.0
+    solver_nodes: Annotated[int, Meta(ge=1, le=10**9)] = 200
 
 
 class TrustSettings(Strict, frozen=True):

@@ -144,7 +144,7 @@ def test_a_market_waits_for_a_recorder_that_falls_behind():
 def test_a_round_too_large_to_clear_is_rejected_and_the_next_one_trades(monkeypatch):
     pipeline = Pipeline()
     pipeline.send(request(BID, OFFER))
-    pipeline.wait(10)  # Compiled first, since a kernel keeps the limit that it finds.
+    pipeline.wait(10)
     with monkeypatch.context() as patch:
         patch.setattr(neighbours, "MAX_PAIRS", 0)
         pipeline.send(request(BID, OFFER))

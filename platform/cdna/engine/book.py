@@ -11,7 +11,7 @@ import numpy as np
 from cdna.arrays import NONE, Floats, Ints
 from cdna.engine.state import State
 from cdna.events import Bid, Offer, Order
-from cdna.market.neighbours import Points, find_neighbours
+from cdna.market.neighbours import Points, pairs_in_range
 from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
 from cdna.records import Trade
 from cdna.settings import Settings
@@ -56,11 +56,8 @@ def open_book(state: State, settings: Settings, reputation: Reputation, round_nu
     sellers = _sellers(offers, revenue_share, sold_gb, settings)
     sellers.availability[:, state.closed_channels] = 0
 
-    near = find_neighbours(
-        Points(buyers.x, buyers.y), Points(sellers.x, sellers.y), settings.market.range_m
-    )
-    buyer = near.owners()
-    seller = near.ascending()
+    places = Points(buyers.x, buyers.y), Points(sellers.x, sellers.y)
+    buyer, seller = pairs_in_range(*places, settings.market.range_m)
     pair = buyer_users[buyer], seller_users[seller]
     overrides = Overrides(
         buyer,
@@ -107,8 +104,8 @@ def _sellers(
 def _durations_s(orders: Sequence[Order], settings: Settings) -> Floats:
     """An order ends with its round at the latest."""
     wanted_s = np.array([order.duration_s or math.inf for order in orders], float)
-    rest_s: Floats = settings.round_s - _columns(orders, "start_s")["start_s"]
-    return np.minimum(wanted_s, rest_s)
+    rest_s = settings.round_s - _columns(orders, "start_s")["start_s"]
+    return np.asarray(np.minimum(wanted_s, rest_s))
 
 
 def _columns(orders: Sequence[Order], *names: str) -> dict[str, Floats]:

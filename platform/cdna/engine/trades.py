@@ -5,28 +5,27 @@ import numpy as np
 from cdna.arrays import Floats, Ints
 from cdna.clearing import Clearing
 from cdna.engine.book import Book
+from cdna.market.outcome import facts_of
 from cdna.records import Trade
 from cdna.units import BYTES_PER_GB, MICRO_PER_CREDIT, POINTS
 
 
 def trades_of(clearing: Clearing, book: Book, first_number: int) -> list[Trade]:
-    outcome, links = clearing.outcome, clearing.network.game.links
-    buyer, seller, channel = clearing.matched()
-    nets = [_whole(net, MICRO_PER_CREDIT) for net in outcome.net[:3]]
+    outcome, (order, buyer, seller, channel) = clearing.outcome, clearing.matched()
+    facts = facts_of(clearing.network.game, outcome.links)[order]
+    nets = [_whole(net[order], MICRO_PER_CREDIT) for net in outcome.net[:3]]
+    trust = ("trust_in_seller", "trust_in_buyer", "subsidy", "revenue_share")
     columns = (
         first_number + np.arange(len(buyer)),
         book.buyers[buyer],
         book.sellers[seller],
         channel,
         # Down, so that no seller oversells; but not below a whole number held as a float.
-        np.floor(outcome.volume_gb * BYTES_PER_GB + 1e-3).astype(np.int64),
-        _whole(outcome.price, MICRO_PER_CREDIT),
+        np.floor(outcome.volume_gb[order] * BYTES_PER_GB + 1e-3).astype(np.int64),
+        _whole(outcome.price[order], MICRO_PER_CREDIT),
         *nets,
         -(nets[0] + nets[1] + nets[2]),  # The primary operator takes up the rounding.
-        _whole(links.trust_in_seller[outcome.links], POINTS),
-        _whole(links.trust_in_buyer[outcome.links], POINTS),
-        _whole(book.snapshot.buyers.subsidy[buyer], POINTS),
-        _whole(book.snapshot.sellers.revenue_share[seller], POINTS),
+        *(_whole(facts[name], POINTS) for name in trust),
     )
     return list(map(Trade, *(column.tolist() for column in columns)))
 

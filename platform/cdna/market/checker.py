@@ -23,10 +23,18 @@ class Link:
     trust_in_buyer: float
     q_min: float
     q_max: float
+    availability: float
 
     @property
     def key(self) -> tuple[str, str, int]:
         return self.buyer.id, self.seller.id, self.channel
+
+    def allows(self, volume: float, agreed: float | None) -> bool:
+        """Where a volume is `agreed` before the channel is known, only a share of it arrives."""
+        if agreed is not None and abs(volume - self.availability * agreed) > TOLERANCE:
+            return False
+        asked = volume if agreed is None else agreed
+        return self.q_min - TOLERANCE <= asked and volume <= self.q_max + TOLERANCE
 
     def volume(self, price: float) -> float:
         """Eq. 27, clipped."""
@@ -76,13 +84,13 @@ class Checker:
         q_max = min(a * c * buyer.duration_s * k, self.spare(seller), max_gb)
         usable = (
             d <= settings.range_m
-            and a * c >= c_min
+            and a * c >= c_min * (1 - 1e-12)
             and seller.start_s - 1e-6 <= buyer.start_s
             and buyer.start_s + buyer.duration_s <= seller.start_s + seller.duration_s + 1e-6
             and q_min <= self.spare(seller)
             and min(trust) > settings.trust_threshold
         )
-        return Link(buyer, seller, channel, *trust, q_min, q_max) if usable else None
+        return Link(buyer, seller, channel, *trust, q_min, q_max, a) if usable else None
 
     def spare(self, seller: SimpleNamespace) -> float:
         return float(min(seller.spare_gb, self.settings.max_spare_share * seller.plan_gb))
@@ -133,8 +141,8 @@ class Checker:
         ]
         faults += [
             f"{link.key} carries {volume} GB, outside its limits"
-            for link, volume in sales
-            if not link.q_min - TOLERANCE <= volume <= link.q_max + TOLERANCE
+            for (link, volume), match in zip(sales, matches, strict=True)
+            if not link.allows(volume, match.get("agreed_gb"))
         ]
         faults += [
             f"{seller.id} sells more than it can spare"

@@ -1,213 +1,173 @@
-"""From a snapshot to the links that could be matched, and who would interfere with whom."""
+"""Which of a buyer's links are usable, and what each could carry."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
-import numpy as np
+from cdna.arrays import NONE, Bools, Floats, Ints, inlined, kernel
+from cdna.market import reasons
+from cdna.market.game import WEIGHT_PER_VALUE, Game
+from cdna.market.radio import Radio, capacity, min_capacity
 
-from cdna.arrays import Floats, Ints, Rows, kernel, offsets, record
-from cdna.errors import InputError
-from cdna.market import radio, reasons
-from cdna.market.neighbours import Neighbours, Points, find_neighbours
-from cdna.market.snapshot import Snapshot
-
-MAX_LINKS = 100_000_000
 SMALLEST_PLAN_GB = 1.0
 """Below this a plan's logarithm is negative, and a buyer would prefer whom it trusts least."""
 TIME_TOLERANCE_S = 1e-6
 """Two windows that end together may differ by a rounding error in `start_s + duration_s`."""
-
-_WINDOW = ("start_s", "end_s")
-BUYER = record("plan_gb", "subsidy", "q_min", "max_gb", "c_min", "gb_per_capacity", *_WINDOW)
-SELLER = record("plan_gb", "spare_gb", "revenue_share", "energy_cost", *_WINDOW)
+_ROUNDED_DOWN = 1 - 1e-12
+"""So that a capacity which is exactly enough stays so, however it was rounded."""
 
 
-class Links(NamedTuple):
-    """The usable links, grouped by buyer."""
+class Terms(NamedTuple):
+    """What decides a game's links, apart from its parties."""
 
-    start: Ints
-    """Buyer `i` has the links from `start[i]` up to `start[i + 1]`."""
-    buyer: Ints
-    seller: Ints
-    channel: Ints
-    pair: Ints
-    q_max: Floats
-    trust_in_seller: Floats
-    trust_in_buyer: Floats
-
-
-class Game(NamedTuple):
-    """All that a kernel needs to know of a market."""
-
-    links: Links
-    buyers: Rows
-    sellers: Rows
-    near_buyer: Neighbours
-    """The sellers that each buyer would interfere with."""
-    near_seller: Neighbours
-    channels: int
-    switch_margin: float
-
-
-class Pairs(NamedTuple):
-    """The buyers and sellers in transmission range of each other, grouped by buyer."""
-
-    start: Ints
-    seller: Ints
-    distance_m: Floats
-    capacity: Floats
-    row: Ints
-    """Each pair's row in the three tables below: its seller's, or its own if it has one."""
+    radio: Radio
+    trust_threshold: float
+    max_spare_share: float
+    max_preferences: int
+    open_channels: Bools
     availability: Floats
+    """A row for each seller."""
+    seller_number: Ints
+    """Each seller's number in `override_seller`, which is its position in the snapshot."""
+    override_start: Ints
+    """Each buyer's rows in the four columns below."""
+    override_end: Ints
+    override_seller: Ints
+    override_availability: Floats
     trust_in_seller: Floats
     trust_in_buyer: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Network:
-    """A snapshot, with what follows from it before anyone chooses."""
-
-    snapshot: Snapshot
-    pairs: Pairs
-    game: Game
-    furthest: Ints
-    """Each buyer's reason, should it stay unmatched with none of its usable links free."""
+@kernel
+def prepare_sellers(game: Game, terms: Terms, first: int, end: int) -> None:
+    for seller in game.sellers[first:end]:
+        seller.base_gb = max(seller.plan_gb, SMALLEST_PLAN_GB)
+        seller.stock_gb = min(seller.spare_gb, terms.max_spare_share * seller.plan_gb)
 
 
-def build_network(snapshot: Snapshot) -> Network:
-    settings = snapshot.settings
-    points = [Points(side.x, side.y) for side in (snapshot.buyers, snapshot.sellers)]
-    in_range = find_neighbours(points[0], points[1], settings.range_m)
-    # A seller that can receive a buyer is disturbed by it, whatever the interference range.
-    near_buyer = in_range
-    if settings.interference_range_m > settings.range_m:
-        near_buyer = find_neighbours(points[0], points[1], settings.interference_range_m)
-
-    pairs = _pairs(snapshot, in_range)
-    buyers, sellers = _buyer_terms(snapshot), _seller_terms(snapshot)
-    links, furthest = _usable_links(pairs, buyers, sellers, settings.trust_threshold)
-    near_seller = near_buyer.reverse(len(sellers))
-    margin = float(settings.switch_margin)
-    game = Game(links, buyers, sellers, near_buyer, near_seller, snapshot.channels, margin)
-    return Network(snapshot, pairs, game, furthest)
-
-
-def _buyer_terms(snapshot: Snapshot) -> Rows:
-    buyers = snapshot.buyers
-    terms = np.empty(len(buyers.id), BUYER)
-    terms["plan_gb"] = np.maximum(buyers.plan_gb, SMALLEST_PLAN_GB)
-    terms["subsidy"] = buyers.subsidy
-    terms["max_gb"] = buyers.max_gb
-    terms["c_min"] = radio.min_capacity(buyers.min_sinr_db)
-    terms["gb_per_capacity"] = radio.gb_per_capacity(buyers.duration_s, snapshot.settings)
-    terms["q_min"] = np.minimum(terms["c_min"] * terms["gb_per_capacity"], buyers.max_gb)
-    terms["start_s"], terms["end_s"] = buyers.start_s, buyers.start_s + buyers.duration_s
-    return terms
-
-
-def _seller_terms(snapshot: Snapshot) -> Rows:
-    sellers = snapshot.sellers
-    terms = np.empty(len(sellers.id), SELLER)
-    terms["plan_gb"] = np.maximum(sellers.plan_gb, SMALLEST_PLAN_GB)
-    most_gb = snapshot.settings.max_spare_share * sellers.plan_gb
-    terms["spare_gb"] = np.minimum(sellers.spare_gb, most_gb)
-    terms["revenue_share"] = sellers.revenue_share
-    terms["energy_cost"] = sellers.energy_cost
-    terms["start_s"], terms["end_s"] = sellers.start_s, sellers.start_s + sellers.duration_s
-    return terms
-
-
-def _pairs(snapshot: Snapshot, in_range: Neighbours) -> Pairs:
-    buyers, sellers, overrides = snapshot.buyers, snapshot.sellers, snapshot.overrides
-    buyer, seller, count = in_range.owners(), in_range.party, len(sellers.id)
-    dx, dy = buyers.x[buyer] - sellers.x[seller], buyers.y[buyer] - sellers.y[seller]
-    distance_m = np.sqrt(dx * dx + dy * dy)
-
-    row = seller
-    if len(overrides.buyer):
-        keys = overrides.buyer.astype(np.int64) * count + overrides.seller
-        wanted = buyer.astype(np.int64) * count + seller
-        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
-        row = np.where(keys[found] == wanted, count + found, seller).astype(np.int32)
-
-    return Pairs(
-        in_range.start,
-        seller,
-        distance_m,
-        radio.capacity(distance_m, snapshot.settings),
-        row,
-        availability=np.concatenate([sellers.availability, overrides.availability]),
-        trust_in_seller=np.concatenate([np.ones(count), overrides.trust_in_seller]),
-        trust_in_buyer=np.concatenate([np.ones(count), overrides.trust_in_buyer]),
-    )
-
-
-def _usable_links(
-    pairs: Pairs, buyers: Rows, sellers: Rows, threshold: float
-) -> tuple[Links, Ints]:
-    usable = np.zeros(len(pairs.seller), np.int16)
-    furthest = np.full(len(buyers), reasons.NO_SELLER_IN_RANGE, np.int8)
-    _count_usable(pairs, buyers, sellers, float(threshold), usable, furthest)
-    first_link = offsets(usable)
-    total = int(first_link[-1])
-    if total > MAX_LINKS:
-        raise InputError(
-            f"the market has {total:,} usable links, and the limit is {MAX_LINKS:,}. "
-            "Use fewer channels, or split the market."
+@kernel
+def link_buyers(game: Game, terms: Terms, first: int, end: int, free: int) -> int:
+    """List these buyers' links from row `free` on, and return the next free row."""
+    for i in range(first, end):
+        buyer, span = game.buyers[i], game.spans[i]
+        c_min, gb_per_bit = (
+            min_capacity(buyer.min_sinr_db),
+            buyer.duration_s * terms.radio.gb_per_bit,
         )
-    links = Links(first_link[pairs.start], *np.empty((4, total), np.int32), *np.empty((3, total)))
-    _list_usable(pairs, buyers, sellers, usable, links)
-    return links, furthest
+        buyer.base_gb = max(buyer.plan_gb, SMALLEST_PLAN_GB)
+        buyer.q_min = min(c_min * gb_per_bit, buyer.max_gb)
+        span.start, span.furthest = free, reasons.NO_SELLER_IN_RANGE
+        for pair in range(game.near_buyer.start[i], game.near_buyer.end[i]):
+            free = _link_pair(game, terms, i, pair, c_min, gb_per_bit, free)
+        span.listed_end = span.end = free
+        if terms.max_preferences:
+            span.listed_end = _shortlist(game, span.start, span.end, terms.max_preferences)
+    return free
+
+
+@inlined
+def _link_pair(
+    game: Game, terms: Terms, i: int, number: int, c_min: float, gb_per_bit: float, free: int
+) -> int:
+    j = game.near_buyer.party[number]
+    buyer, seller, pair = game.buyers[i], game.sellers[j], game.pairs[number]
+    row = _override(terms, i, terms.seller_number[j])
+    pair.trust_in_seller = 1.0 if row == NONE else terms.trust_in_seller[row]
+    pair.trust_in_buyer = 1.0 if row == NONE else terms.trust_in_buyer[row]
+    dx, dy = buyer.x - seller.x, buyer.y - seller.y
+    if dx * dx + dy * dy > terms.radio.range_m * terms.radio.range_m:
+        pair.capacity = 0.0
+        return free
+    pair.capacity = capacity(terms.radio, dx * dx + dy * dy)
+
+    end, open_channels, most_gb = free, 0, min(seller.stock_gb, buyer.max_gb)
+    for channel in range(game.channels):
+        share = (
+            terms.availability[j, channel]
+            if row == NONE
+            else terms.override_availability[row, channel]
+        )
+        share *= terms.open_channels[channel]
+        link = game.links[end]
+        link.buyer, link.seller, link.pair, link.channel = i, j, number, channel
+        link.q_max = min(share * pair.capacity * gb_per_bit, most_gb)
+        open_channels += share > 0
+        end += share * pair.capacity >= c_min * _ROUNDED_DOWN  # eq. 9
+
+    reason = _first_failure(buyer, seller, pair, terms.trust_threshold, open_channels, end - free)
+    game.spans[i].furthest = max(game.spans[i].furthest, reason)
+    if reason != reasons.INTERFERENCE:
+        return free
+    for link in game.links[free:end]:
+        value = pair.trust_in_seller * math.log(buyer.base_gb + link.q_max)
+        link.weight = int(value * WEIGHT_PER_VALUE) + 1
+    return end
+
+
+@inlined
+def _first_failure(
+    buyer: Any, seller: Any, pair: Any, threshold: float, open_channels: int, fast_channels: int
+) -> int:
+    if not covers(seller, buyer):
+        return reasons.TIME_NOT_COVERED
+    if open_channels == 0:
+        return reasons.NO_CHANNEL_OPEN
+    if fast_channels == 0:
+        return reasons.CAPACITY_TOO_LOW
+    if buyer.q_min > seller.stock_gb:
+        return reasons.NOT_ENOUGH_SPARE
+    if min(pair.trust_in_seller, pair.trust_in_buyer) <= threshold:
+        return reasons.TRUST_TOO_LOW
+    return reasons.INTERFERENCE
+
+
+@inlined
+def covers(seller: Any, buyer: Any) -> bool:
+    """Eq. 10."""
+    overhang_s = (buyer.start_s + buyer.duration_s) - (seller.start_s + seller.duration_s)
+    return bool(max(seller.start_s - buyer.start_s, overhang_s) <= TIME_TOLERANCE_S)
+
+
+@inlined
+def availability(game: Game, terms: Terms, link: int) -> float:
+    """How often the channel of a usable link is free."""
+    row, j = game.links[link], game.links[link].seller
+    override = _override(terms, row.buyer, terms.seller_number[j])
+    if override == NONE:
+        return float(terms.availability[j, row.channel])
+    return float(terms.override_availability[override, row.channel])
+
+
+@inlined
+def _override(terms: Terms, buyer: int, seller_number: int) -> int:
+    """The row of the pair's own terms, or NONE, by bisection."""
+    row, count = (
+        terms.override_start[buyer],
+        terms.override_end[buyer] - terms.override_start[buyer],
+    )
+    if count == 0:
+        return NONE
+    while count > 1:
+        half = count >> 1
+        row += half * (terms.override_seller[row + half] <= seller_number)
+        count -= half
+    return int(row) if terms.override_seller[row] == seller_number else NONE
 
 
 @kernel
-def _count_usable(
-    pairs: Pairs, buyers: Rows, sellers: Rows, threshold: float, usable: Ints, furthest: Ints
-) -> None:
-    """Count each pair's usable channels, and note how far each buyer's best link got."""
-    for i in range(len(buyers)):
-        buyer = buyers[i]
-        for pair in range(pairs.start[i], pairs.start[i + 1]):
-            seller, row = sellers[pairs.seller[pair]], pairs.row[pair]
-            open_channels = fast_channels = 0
-            for channel in range(pairs.availability.shape[1]):
-                availability = pairs.availability[row, channel]
-                open_channels += availability > 0
-                fast_channels += availability * pairs.capacity[pair] >= buyer.c_min  # eq. 9
-
-            if max(seller.start_s - buyer.start_s, buyer.end_s - seller.end_s) > TIME_TOLERANCE_S:
-                reason = reasons.TIME_NOT_COVERED  # eq. 10
-            elif open_channels == 0:
-                reason = reasons.NO_CHANNEL_OPEN
-            elif fast_channels == 0:
-                reason = reasons.CAPACITY_TOO_LOW
-            elif buyer.q_min > seller.spare_gb:
-                reason = reasons.NOT_ENOUGH_SPARE
-            elif min(pairs.trust_in_seller[row], pairs.trust_in_buyer[row]) <= threshold:
-                reason = reasons.TRUST_TOO_LOW
-            else:
-                reason = reasons.INTERFERENCE
-                usable[pair] = fast_channels
-            furthest[i] = max(furthest[i], reason)
-
-
-@kernel
-def _list_usable(pairs: Pairs, buyers: Rows, sellers: Rows, usable: Ints, links: Links) -> None:
-    link = 0
-    for i in range(len(buyers)):
-        buyer = buyers[i]
-        for pair in range(pairs.start[i], pairs.start[i + 1]):
-            if usable[pair] == 0:
-                continue
-            j, row = pairs.seller[pair], pairs.row[pair]
-            most_gb = min(sellers[j].spare_gb, buyer.max_gb)
-            for channel in range(pairs.availability.shape[1]):
-                expected_capacity = pairs.availability[row, channel] * pairs.capacity[pair]
-                if expected_capacity < buyer.c_min:
-                    continue
-                links.buyer[link], links.seller[link], links.channel[link] = i, j, channel
-                links.pair[link] = pair
-                links.q_max[link] = min(expected_capacity * buyer.gb_per_capacity, most_gb)
-                links.trust_in_seller[link] = pairs.trust_in_seller[row]
-                links.trust_in_buyer[link] = pairs.trust_in_buyer[row]
-                link += 1
+def _shortlist(game: Game, start: int, end: int, sellers: int) -> int:
+    """Move the links of the best few `sellers` to the front, and return where they end."""
+    links = game.links
+    for _ in range(sellers):
+        if start == end:
+            break
+        best = start
+        for link in range(start, end):
+            best = link if links[link].weight > links[best].weight else best
+        seller = links[best].seller
+        for link in range(start, end):
+            if links[link].seller == seller:
+                links[end] = links[link]  # The row after the last is free.
+                links[link] = links[start]
+                links[start] = links[end]
+                start += 1
+    return start

@@ -8,11 +8,21 @@ from cdna.arrays import Floats, Ints, kernel, offsets
 from cdna.errors import InputError
 
 MAX_PAIRS = 50_000_000
-_COLUMN = 2**32
-"""A cell's key is `column * _COLUMN + row`, so the cells of a column are adjacent when sorted."""
+COLUMN = 2**32
+"""A cell's key is `column * COLUMN + row`, so the cells of a column are adjacent when sorted."""
 
 
 class Points(NamedTuple):
+    x: Floats
+    y: Floats
+
+
+class Grid(NamedTuple):
+    """Points sorted by the square cell they lie in, so that neighbours are close in memory."""
+
+    key: Ints
+    point: Ints
+    """Each point's position before sorting."""
     x: Floats
     y: Floats
 
@@ -21,85 +31,84 @@ class Neighbours(NamedTuple):
     """For each party, those of the other side that are near it."""
 
     start: Ints
+    end: Ints
     party: Ints
-    """Party `n` is near `party[start[n]:start[n + 1]]`. A position here numbers a pair."""
+    """Party `n` is near `party[start[n]:end[n]]`. A position here numbers a pair."""
 
     def owners(self) -> Ints:
-        """For each pair, the party whose list it is in."""
-        return np.repeat(np.arange(len(self.start) - 1, dtype=np.int32), np.diff(self.start))
-
-    def ascending(self) -> Ints:
-        """`party`, with each list in ascending order."""
-        return self.reverse(int(self.party.max(initial=0)) + 1).reverse(len(self.start) - 1).party
+        """For each pair, the party whose list it is in, where the lists lie end to end."""
+        return np.repeat(np.arange(len(self.start), dtype=np.int32), self.end - self.start)
 
     def reverse(self, others: int) -> "Neighbours":
-        """The same pairs, listed for each of the `others` in ascending order."""
-        start = offsets(np.bincount(self.party, minlength=others))
-        reverse = Neighbours(start, np.empty_like(self.party))
-        _transpose(self, reverse.party, start[:-1].copy())
+        """The same pairs, listed for each of the `others`."""
+        start = offsets(np.bincount(self.party, minlength=others))[:-1].astype(np.int32)
+        reverse = Neighbours(start, start.copy(), np.empty_like(self.party))
+        _transpose(self, reverse)
         return reverse
 
 
-class _Grid(NamedTuple):
-    """Points sorted by the square cell they lie in."""
-
-    key: Ints
-    point: Ints
-    x: Floats
-    y: Floats
+def cell_width_m(radius_m: float) -> float:
+    """A little over the radius, so that rounding cannot put a neighbour two cells away."""
+    return radius_m * 1.000001
 
 
-def find_neighbours(points: Points, others: Points, radius_m: float) -> Neighbours:
-    """For each of `points`, the `others` at most `radius_m` away."""
-    queries, grid = _grid(points, radius_m), _grid(others, radius_m)
-    counts = np.zeros(len(points.x), np.int64)
-    total = _scan(queries, grid, radius_m, counts, np.empty(0, np.int32))
+def grid_of(points: Points, radius_m: float) -> Grid:
+    column, row = (np.floor(axis / cell_width_m(radius_m)).astype(np.int64) for axis in points)
+    key = column * COLUMN + row
+    order = np.argsort(key, kind="stable")
+    return Grid(key[order], order, points.x[order], points.y[order])
+
+
+def find_neighbours(grid: Grid, others: Grid, radius_m: float) -> Neighbours:
+    """For each point of `grid`, the `others` at most `radius_m` away. All by sorted position."""
+    # Memory that is never written to costs nothing, which saves a pass to count.
+    room = min(len(grid.key) * len(others.key), MAX_PAIRS) + len(others.key) + 1
+    start, end = np.empty((2, len(grid.key)), np.int32)
+    found = Neighbours(start, end, np.empty(room, np.int32))
+    total = _scan(grid, others, float(radius_m), found, np.zeros(3, np.int64), MAX_PAIRS)
     if total > MAX_PAIRS:
         raise InputError(
             f"more than {MAX_PAIRS:,} pairs of a buyer and a seller are in range of each other. "
             "Check that positions are in metres, or split the market."
         )
-    found = Neighbours(offsets(counts), np.empty(total, np.int32))
-    _scan(queries, grid, radius_m, found.start[:-1].copy(), found.party)
-    return found
+    return found._replace(party=found.party[:total])
 
 
-def _grid(points: Points, radius_m: float) -> _Grid:
-    # A little wider than the radius, so that rounding cannot put a neighbour two cells away.
-    cell_m = radius_m * 1.000001
-    column, row = (np.floor(axis / cell_m).astype(np.int64) for axis in points)
-    key = column * _COLUMN + row
-    order = np.argsort(key, kind="stable")
-    return _Grid(key[order], order, points.x[order], points.y[order])
+def pairs_in_range(points: Points, others: Points, radius_m: float) -> tuple[Ints, Ints]:
+    """The positions in `points` and in `others` of each pair, sorted by both in turn."""
+    one, other = grid_of(points, radius_m), grid_of(others, radius_m)
+    near = find_neighbours(one, other, radius_m)
+    pairs = np.sort(one.point[near.owners()] << 32 | other.point[near.party])
+    return pairs >> 32, pairs & 2**32 - 1
 
 
 @kernel
-def _scan(queries: _Grid, grid: _Grid, radius_m: float, cursor: Ints, found: Ints) -> int:
-    """Advance `cursor[query]` for each neighbour, and list it if `found` has room."""
+def _scan(
+    grid: Grid, others: Grid, radius_m: float, found: Neighbours, first: Ints, most: int
+) -> int:
+    """`first` follows the start of the stretch to look at, in each of three columns."""
     total = 0
-    for column in (-_COLUMN, 0, _COLUMN):
-        first = 0
-        for query in range(len(queries.key)):
-            middle = queries.key[query] + column
-            while first < len(grid.key) and grid.key[first] < middle - 1:
-                first += 1
-            for other in range(first, len(grid.key)):
-                if grid.key[other] > middle + 1:
-                    break
-                dx, dy = queries.x[query] - grid.x[other], queries.y[query] - grid.y[other]
-                if dx * dx + dy * dy <= radius_m * radius_m:
-                    if len(found):
-                        found[cursor[queries.point[query]]] = grid.point[other]
-                    cursor[queries.point[query]] += 1
-                    total += 1
-            if total > MAX_PAIRS:
-                return total
+    for point in range(len(grid.key)):
+        found.start[point] = total
+        for side in range(3):
+            middle, other = grid.key[point] + (side - 1) * COLUMN, first[side]
+            while other < len(others.key) and others.key[other] < middle - 1:
+                other += 1
+            first[side] = other
+            while other < len(others.key) and others.key[other] <= middle + 1:
+                dx, dy = grid.x[point] - others.x[other], grid.y[point] - others.y[other]
+                found.party[total] = other
+                total += dx * dx + dy * dy <= radius_m * radius_m
+                other += 1
+        found.end[point] = total
+        if total > most:
+            break
     return total
 
 
 @kernel
-def _transpose(neighbours: Neighbours, owners: Ints, cursor: Ints) -> None:
-    for owner in range(len(neighbours.start) - 1):
-        for pair in range(neighbours.start[owner], neighbours.start[owner + 1]):
-            owners[cursor[neighbours.party[pair]]] = owner
-            cursor[neighbours.party[pair]] += 1
+def _transpose(neighbours: Neighbours, reverse: Neighbours) -> None:
+    for owner in range(len(neighbours.start)):
+        for party in neighbours.party[neighbours.start[owner] : neighbours.end[owner]]:
+            reverse.party[reverse.end[party]] = owner
+            reverse.end[party] += 1

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints
-from cdna.market.links import Game
+from cdna.arrays import Floats, Ints, Rows, kernel, record
+from cdna.market.game import Game
 
 
 class Parties(NamedTuple):
@@ -20,27 +20,54 @@ class Parties(NamedTuple):
 
 class Outcome(NamedTuple):
     links: Ints
-    """The matched links, in ascending order."""
+    """The matched links."""
     volume_gb: Floats
+    value: float
     price: Floats
     """Credits a GB, for data and channel together."""
     net: Parties
     """Credits received less credits paid (Table II). A match's four sum to zero."""
     utility: Parties
-    details: Mapping[str, float]
+    details: Mapping[str, object]
     """The scheme's own figures, which join the result under these names."""
+    agreed_gb: Floats | None = None
+    """Where a scheme agrees on more than it expects to arrive."""
 
 
-def link_values(game: Game, links: Ints, volume_gb: Floats) -> Floats:
+_FACTS = record(
+    *("buyer_gb", "trust_in_seller", "subsidy", "q_min", "q_max"),
+    *("seller_gb", "trust_in_buyer", "revenue_share", "energy_cost", "plan_price", "stock_gb"),
+)
+
+
+def facts_of(game: Game, links: Ints) -> Rows:
+    """A row for each of `links`, with all that the paper's formulas need of its two parties."""
+    facts = np.empty(len(links), _FACTS)
+    _gather(game, links.astype(np.int64), facts)
+    return facts
+
+
+def link_values(facts: Rows, volume_gb: Floats) -> Floats:
     """What each link's volume is worth to its buyer before paying (eq. 12)."""
-    plan_gb = game.buyers["plan_gb"][game.links.buyer[links]]
-    values: Floats = game.links.trust_in_seller[links] * np.log(plan_gb + volume_gb)
+    values: Floats = facts["trust_in_seller"] * np.log(facts["buyer_gb"] + volume_gb)
     return values
 
 
-def seller_utilities(game: Game, links: Ints, volume_gb: Floats, income: Floats) -> Floats:
+def seller_utilities(facts: Rows, volume_gb: Floats, income: Floats) -> Floats:
     """Eqs. 14, 17 and 24, which differ only in the seller's `income`."""
-    sellers = game.sellers[game.links.seller[links]]
-    kept: Floats = game.links.trust_in_buyer[links] * np.log(sellers["plan_gb"] - volume_gb)
-    energy_cost: Floats = sellers["energy_cost"]
-    return kept + income - energy_cost
+    kept = facts["trust_in_buyer"] * np.log(facts["seller_gb"] - volume_gb)
+    utilities: Floats = kept + income - facts["energy_cost"]
+    return utilities
+
+
+@kernel
+def _gather(game: Game, links: Ints, facts: Rows) -> None:
+    for number, link in enumerate(links):
+        row, fact = game.links[link], facts[number]
+        buyer, seller, pair = game.buyers[row.buyer], game.sellers[row.seller], game.pairs[row.pair]
+        fact.buyer_gb, fact.subsidy = buyer.base_gb, buyer.subsidy
+        fact.q_min, fact.q_max = buyer.q_min, row.q_max
+        fact.trust_in_seller, fact.trust_in_buyer = pair.trust_in_seller, pair.trust_in_buyer
+        fact.seller_gb, fact.stock_gb = seller.base_gb, seller.stock_gb
+        fact.revenue_share, fact.energy_cost = seller.revenue_share, seller.energy_cost
+        fact.plan_price = seller.plan_price

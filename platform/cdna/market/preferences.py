@@ -1,6 +1,7 @@
 """When a buyer and a seller would rather have a link than what they have."""
 
 from cdna.arrays import inlined
+from cdna.market.game import WEIGHT_PER_VALUE
 
 _ROUNDING = 1e-12
 """Two utilities this close, relative to their size, are equal."""
@@ -9,6 +10,12 @@ _ROUNDING = 1e-12
 @inlined
 def buyer_prefers(utility: float, utility_now: float, switch_margin: float) -> bool:
     return utility > utility_now + switch_margin + _ROUNDING * abs(utility_now)
+
+
+@inlined
+def weight_to_beat(utility_now: float, switch_margin: float) -> float:
+    """A link that weighs no more than this would not tempt the buyer even if it were free."""
+    return (utility_now + switch_margin) * WEIGHT_PER_VALUE
 
 
 @inlined

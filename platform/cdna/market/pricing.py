@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from cdna.arrays import NONE, Ints, Rows, inlined, kernel, record
-from cdna.market.links import Game
+from cdna.market.game import Game
 
 NO_PRICE = math.inf
 """The price of a basket that its seller cannot serve."""
 HIGHEST_PRICE = 1e9
 _NEWTON_STEPS = 100
 
-_ITEM = record("trust_in_buyer", "willingness", "plan_gb", "q_min", "q_max")
+_ITEM = record("trust_in_buyer", "willingness", "base_gb", "q_min", "q_max")
 
 
 def new_basket(game: Game) -> Rows:
@@ -36,15 +36,16 @@ def quote(game: Game, held: Ints, seller: int, proposal: int, basket: Rows) -> t
     for channel in range(game.channels):
         link = held[seller, channel]
         if proposal != NONE:
-            if channel == links.channel[proposal]:
+            if channel == links[proposal].channel:
                 link = proposal
-            elif link != NONE and links.buyer[link] == links.buyer[proposal]:
+            elif link != NONE and links[link].buyer == links[proposal].buyer:
                 link = NONE
         if link != NONE:
-            item, buyer = basket[size], game.buyers[links.buyer[link]]
-            item.trust_in_buyer = links.trust_in_buyer[link]
-            item.willingness = links.trust_in_seller[link] / (1 - buyer.subsidy)
-            item.plan_gb, item.q_min, item.q_max = buyer.plan_gb, buyer.q_min, links.q_max[link]
+            item, row = basket[size], links[link]
+            buyer, pair = game.buyers[row.buyer], game.pairs[row.pair]
+            item.trust_in_buyer = pair.trust_in_buyer
+            item.willingness = pair.trust_in_seller / (1 - buyer.subsidy)
+            item.base_gb, item.q_min, item.q_max = buyer.base_gb, buyer.q_min, row.q_max
             size += 1
     return _quote(basket[:size], game.sellers[seller])
 
@@ -52,9 +53,10 @@ def quote(game: Game, held: Ints, seller: int, proposal: int, basket: Rows) -> t
 @inlined
 def volume_gb(game: Game, link: int, price: float) -> float:
     """What the link's buyer takes at `price`: its demand (eq. 27), within the link's limits."""
-    buyer, links = game.buyers[game.links.buyer[link]], game.links
-    demand = links.trust_in_seller[link] / ((1 - buyer.subsidy) * price) - buyer.plan_gb
-    return float(min(max(demand, buyer.q_min), links.q_max[link]))
+    row = game.links[link]
+    buyer, trust = game.buyers[row.buyer], game.pairs[row.pair].trust_in_seller
+    demand = trust / ((1 - buyer.subsidy) * price) - buyer.base_gb
+    return float(min(max(demand, buyer.q_min), row.q_max))
 
 
 @inlined
@@ -62,9 +64,9 @@ def buyer_utility(game: Game, link: int, price: float) -> float:
     """Eq. 23."""
     if price == NO_PRICE:
         return -math.inf
-    buyer, volume = game.buyers[game.links.buyer[link]], volume_gb(game, link, price)
-    value = game.links.trust_in_seller[link] * math.log(buyer.plan_gb + volume)
-    return float(value - (1 - buyer.subsidy) * price * volume)
+    row, volume = game.links[link], volume_gb(game, link, price)
+    buyer, trust = game.buyers[row.buyer], game.pairs[row.pair].trust_in_seller
+    return float(trust * math.log(buyer.base_gb + volume) - (1 - buyer.subsidy) * price * volume)
 
 
 @kernel
@@ -89,14 +91,14 @@ def _quote(basket: Rows, seller: Any) -> tuple[float, float]:
 def _demand_gb(basket: Rows, x: float) -> float:
     total = 0.0
     for item in basket:
-        total += min(max(item.willingness * x - item.plan_gb, item.q_min), item.q_max)
+        total += min(max(item.willingness * x - item.base_gb, item.q_min), item.q_max)
     return total
 
 
 @inlined
 def _excess_gb(basket: Rows, seller: Any, reluctance: float, x: float) -> float:
     """Demand (eq. 27) less supply (eq. 28). It never falls as `x` rises."""
-    supply = min(max(seller.plan_gb - reluctance * x, 0.0), seller.spare_gb)
+    supply = min(max(seller.base_gb - reluctance * x, 0.0), seller.stock_gb)
     return float(_demand_gb(basket, x) - supply)
 
 
@@ -104,21 +106,21 @@ def _excess_gb(basket: Rows, seller: Any, reluctance: float, x: float) -> float:
 def _breakpoint(basket: Rows, number: int) -> float:
     """The `x` at which a buyer's demand leaves its lower limit (even) or meets its upper (odd)."""
     item = basket[number // 2]
-    return float((item.plan_gb + (item.q_max if number % 2 else item.q_min)) / item.willingness)
+    return float((item.base_gb + (item.q_max if number % 2 else item.q_min)) / item.willingness)
 
 
 @kernel
 def _equilibrium(basket: Rows, seller: Any, reluctance: float) -> float:
-    most_gb, scale_gb, saturation = 0.0, seller.plan_gb, 0.0
+    most_gb, scale_gb, saturation = 0.0, seller.base_gb, 0.0
     for item in basket:
         most_gb += item.q_max
-        scale_gb += item.plan_gb
-        saturation = max(saturation, (item.plan_gb + item.q_max) / item.willingness)
+        scale_gb += item.base_gb
+        saturation = max(saturation, (item.base_gb + item.q_max) / item.willingness)
     if most_gb == 0:
         return 0.0
     # The usual case: the price is so low that every buyer takes all its link can carry.
-    x = (seller.plan_gb - most_gb) / reluctance
-    if most_gb <= seller.spare_gb and x >= saturation:
+    x = (seller.base_gb - most_gb) / reluctance
+    if most_gb <= seller.stock_gb and x >= saturation:
         return float(1 / x)
 
     # Where demand and supply are both flat and equal, rounding must not pick the wrong end.
@@ -129,7 +131,7 @@ def _equilibrium(basket: Rows, seller: Any, reluctance: float) -> float:
     high, high_excess = math.inf, 0.0
     for number in range(-2, 2 * len(basket)):
         if number < 0:
-            x = (seller.plan_gb - (seller.spare_gb if number == -1 else 0.0)) / reluctance
+            x = (seller.base_gb - (seller.stock_gb if number == -1 else 0.0)) / reluctance
         else:
             x = _breakpoint(basket, number)
         if low < x < high:
@@ -148,7 +150,7 @@ def _gain(basket: Rows, seller: Any, trust: float, price: float) -> float:
     """How much better off the seller is than with no buyers."""
     sold_gb = _demand_gb(basket, 1 / price)
     income = seller.revenue_share * price * sold_gb - len(basket) * seller.energy_cost
-    return float(trust * math.log1p(-sold_gb / seller.plan_gb) + income)
+    return float(trust * math.log1p(-sold_gb / seller.base_gb) + income)
 
 
 @kernel
@@ -166,13 +168,13 @@ def _break_even(basket: Rows, seller: Any, trust: float, price: float) -> float:
         inside = (1 / price + 1 / end) / 2
         elastic = 0.0
         for item in basket:
-            if item.q_min < item.willingness * inside - item.plan_gb < item.q_max:
+            if item.q_min < item.willingness * inside - item.base_gb < item.q_max:
                 elastic += item.willingness
 
         for _ in range(_NEWTON_STEPS):
             sold_gb = _demand_gb(basket, 1 / price)
             slope = seller.revenue_share * (sold_gb - elastic / price)
-            slope += trust * elastic / (price * price * (seller.plan_gb - sold_gb))
+            slope += trust * elastic / (price * price * (seller.base_gb - sold_gb))
             step = -_gain(basket, seller, trust, price) / slope
             if not (slope > 0 and price + step < end):
                 break

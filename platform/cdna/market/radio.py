@@ -1,24 +1,44 @@
 """The radio model: what a link can carry, and what a buyer needs."""
 
-import numpy as np
+import math
+from typing import NamedTuple
 
-from cdna.arrays import Floats
+from cdna.arrays import inlined
 from cdna.settings import MarketSettings
 
 BITS_PER_GB = 8e9
 
 
-def capacity(distance_m: Floats, settings: MarketSettings) -> Floats:
-    """Bits a second and hertz that a link of this length carries (eq. 1)."""
-    gain = settings.antenna_gain * np.maximum(distance_m, 1.0) ** -settings.path_loss_exponent
-    return np.log2(1 + settings.transmit_snr * gain)
+class Radio(NamedTuple):
+    range_m: float
+    reach_m: float
+    """How far a buyer disturbs. A seller that can receive it is disturbed, whatever is set."""
+    snr_at_1_m: float
+    path_loss_exponent: float
+    gb_per_bit: float
+    """What a capacity of one bit a second and hertz moves in a second (eq. 2, with a bandwidth)."""
 
 
-def min_capacity(min_sinr_db: Floats) -> Floats:
+def radio_of(settings: MarketSettings) -> Radio:
+    return Radio(
+        float(settings.range_m),
+        float(max(settings.range_m, settings.interference_range_m)),
+        float(settings.transmit_snr * settings.antenna_gain),
+        float(settings.path_loss_exponent),
+        settings.bandwidth_mhz * 1e6 / BITS_PER_GB,
+    )
+
+
+@inlined
+def capacity(radio: Radio, distance_squared: float) -> float:
+    """Bits a second and hertz that a link carries (eq. 1). It counts as at least 1 m long."""
+    squared = max(distance_squared, 1.0)
+    if radio.path_loss_exponent == 4:  # The usual case, and several times faster than a power.
+        return math.log2(1 + radio.snr_at_1_m / (squared * squared))
+    return math.log2(1 + radio.snr_at_1_m * squared ** (-radio.path_loss_exponent / 2))
+
+
+@inlined
+def min_capacity(min_sinr_db: float) -> float:
     """The capacity at a buyer's lowest acceptable signal quality."""
-    return np.log2(1 + 10 ** (min_sinr_db / 10))
-
-
-def gb_per_capacity(duration_s: Floats, settings: MarketSettings) -> Floats:
-    """Volume that one unit of capacity moves in this time (eq. 2, with a bandwidth)."""
-    return duration_s * (settings.bandwidth_mhz * 1e6 / BITS_PER_GB)
+    return math.log2(1 + 10 ** (min_sinr_db / 10))

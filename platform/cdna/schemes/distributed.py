@@ -3,62 +3,34 @@
 import numpy as np
 
 from cdna.arrays import Floats
-from cdna.market.links import Network
-from cdna.market.outcome import Outcome, Parties, link_values, seller_utilities
+from cdna.market.outcome import Outcome
 from cdna.schemes.problem import Problem
-from cdna.search.annealing import anneal, improve
-from cdna.search.chance import new_dice
-from cdna.search.matching import Matching, empty_matching, take_in_order
-from cdna.search.proposals import Prices, price_matching, stabilise, volumes_gb
+from cdna.schemes.seller_prices import priced_outcome
+from cdna.search.annealing import anneal, cooling
+from cdna.search.matching import empty_matching, take_in_order
+from cdna.search.proposals import price_matching, settle
+
+_WARM_SWEEPS = 2
+_FEWEST_SWEEPS, _MOST_SWEEPS, _MOST_TRIES = 24, 200, 8
+_VISITS = 600_000
+"""Looks at a link that a small market may spend, which take a few milliseconds."""
 
 
 def distributed(problem: Problem) -> Outcome:
-    network, game = problem.network, problem.network.game
-    matching, dice = empty_matching(game), new_dice(problem.seed)
+    game = problem.network.game
     if len(problem.previous):
-        take_in_order(game, matching, problem.previous)
-        improve(game, matching, dice)
-    else:
-        anneal(game, matching, dice)
-    prices = price_matching(game, matching)
-    stabilise(game, matching, prices, network.snapshot.settings.max_iterations, dice)
+        return _attempt(problem, np.zeros(_WARM_SWEEPS), game.switch_margin, problem.seed)
+    affordable = _VISITS // max(game.link_count(), 1)
+    sweeps = min(max(affordable, _FEWEST_SWEEPS), _MOST_SWEEPS)
+    tries = min(max(affordable // sweeps, 1), _MOST_TRIES)
+    attempts = (_attempt(problem, cooling(sweeps), 0.0, problem.seed + n) for n in range(tries))
+    return max(attempts, key=lambda outcome: outcome.value)
+
+
+def _attempt(problem: Problem, noise: Floats, margin: float, seed: int) -> Outcome:
+    network, matching = problem.network, empty_matching(problem.network.game)
+    take_in_order(network.game, matching, problem.previous)
+    anneal(network, matching, noise, margin, seed)
+    prices = price_matching(network.game, matching)
+    settle(network, matching, prices, seed)
     return priced_outcome(network, matching, prices)
-
-
-def priced_outcome(network: Network, matching: Matching, prices: Prices) -> Outcome:
-    """Table II's payments for a matching at its sellers' prices."""
-    game, links = network.game, matching.links()
-    buyer, seller = game.links.buyer[links], game.links.seller[links]
-    price = prices.price[seller]
-    volume_gb = volumes_gb(game, links, price)
-
-    bill = price * volume_gb
-    subsidy = game.buyers["subsidy"][buyer] * bill
-    income = game.sellers["revenue_share"][seller] * bill
-    commission = bill - income
-    utility = link_values(game, links, volume_gb) - (bill - subsidy)  # eq. 23
-    surplus = utility - subsidy
-    split = _operators_split(surplus, commission, network.snapshot.settings.benefit_share)
-    primary = commission + split * surplus
-    return Outcome(
-        links,
-        volume_gb,
-        price,
-        net=Parties(subsidy - bill, income, -subsidy - split * surplus, primary),
-        utility=Parties(
-            utility,
-            seller_utilities(game, links, volume_gb, income),
-            (1 - split) * surplus,
-            primary,
-        ),
-        details={"operators_split": split},
-    )
-
-
-def _operators_split(surplus: Floats, commission: Floats, benefit_share: float) -> float:
-    """The share ψ of the surplus at which the SO's utility is α times the PO's, within [0, 1]."""
-    total = surplus.sum()
-    if total == 0:
-        return 0.0
-    split = (total - benefit_share * commission.sum()) / ((1 + benefit_share) * total)
-    return float(np.clip(split, 0, 1))

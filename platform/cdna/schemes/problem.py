@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cdna.arrays import Ints
-from cdna.market.links import Network
+from cdna.market.network import Network
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,3 +12,7 @@ class Problem:
     previous: Ints
     """The links that were matched last round and are still usable."""
     seed: int
+    price: float | None = None
+    """A price that is fixed, and not negotiated."""
+    repeatable: bool = False
+    """If so, no limit may depend on the clock."""

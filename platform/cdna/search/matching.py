@@ -1,20 +1,20 @@
 """A matching under construction, which can tell in constant time what a link conflicts with.
 
 Conflicts are never listed pair by pair: in a dense market they number links squared. Each match
-leaves its buyer's *token* with every party that it affects on its channel. Tokens add up, so a
-sum tells how many matches are in the way and, if that is one, whose it is.
+leaves a *token* with every party that it affects on its channel. Tokens add up, so a sum tells
+how many matches are in the way and, if that is one, whose it is and what it weighs.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdna.arrays import NONE, Ints, inlined, kernel
-from cdna.market.links import Game
+from cdna.arrays import NONE, Bools, Ints, inlined, kernel, wide
+from cdna.market.game import Game
 
 SEVERAL = -2
-_COUNT_BITS = 24
-_COUNT_MASK = 2**_COUNT_BITS - 1
+_WEIGHT_SHIFT, _BUYER_SHIFT = 16, 36
+_COUNT_MASK, _WEIGHT_MASK = 2**16 - 1, 2**20 - 1
 
 
 class Matching(NamedTuple):
@@ -26,10 +26,11 @@ class Matching(NamedTuple):
     """Tokens of the matches whose buyer each seller hears, on each channel."""
     at_buyer: Ints
     """Tokens of the matches whose seller would hear each buyer, on each channel."""
+    changed: Bools
+    """The sellers near whom a match has come or gone, since this was last cleared."""
 
     def links(self) -> Ints:
-        """The matched links, in ascending order."""
-        return np.asarray(self.link_of[self.link_of != NONE])
+        return np.asarray(self.link_of[self.link_of != NONE], np.int64)
 
 
 def empty_matching(game: Game) -> Matching:
@@ -39,63 +40,83 @@ def empty_matching(game: Game) -> Matching:
         held=np.full((sellers, game.channels), NONE, np.int32),
         at_seller=np.zeros((sellers, game.channels), np.int64),
         at_buyer=np.zeros((buyers, game.channels), np.int64),
+        changed=np.ones(sellers, bool),
     )
 
 
 @inlined
-def _token(buyer: int) -> int:
-    return int(np.int64(buyer) << _COUNT_BITS | 1)
+def token(link: Any) -> int:
+    return wide(link.buyer) << _BUYER_SHIFT | wide(link.weight) << _WEIGHT_SHIFT | 1
 
 
 @inlined
-def rival(game: Game, matching: Matching, link: int) -> int:
-    """The other buyer whose match conflicts with `link`, or NONE, or SEVERAL."""
-    links = game.links
-    buyer, channel = links.buyer[link], links.channel[link]
-    at_seller = matching.at_seller[links.seller[link], channel]
-    at_buyer = matching.at_buyer[buyer, channel]
+def own_token(game: Game, matching: Matching, buyer: int) -> tuple[int, int]:
+    """The token of the buyer's match and its channel, or 0 and NONE."""
     own = matching.link_of[buyer]
-    if own != NONE and links.channel[own] == channel:
-        at_seller -= _token(buyer)
-        at_buyer -= _token(buyer)
-    tokens = at_seller if at_seller == at_buyer else at_seller + at_buyer
-    if tokens == 0:
-        return NONE
-    return int(tokens >> _COUNT_BITS) if tokens & _COUNT_MASK == 1 else SEVERAL
+    if own == NONE:
+        return 0, NONE
+    return token(game.links[own]), wide(game.links[own].channel)
 
 
 @inlined
-def _spread(game: Game, matching: Matching, link: int, token: int) -> None:
-    links, near_buyer, near_seller = game.links, game.near_buyer, game.near_seller
-    i, j, channel = links.buyer[link], links.seller[link], links.channel[link]
-    for pair in range(near_buyer.start[i], near_buyer.start[i + 1]):
-        matching.at_seller[near_buyer.party[pair], channel] += token
-    for pair in range(near_seller.start[j], near_seller.start[j + 1]):
-        matching.at_buyer[near_seller.party[pair], channel] += token
+def in_the_way(matching: Matching, link: Any, own: tuple[int, int]) -> int:
+    """The sum of the tokens that `link` conflicts with, apart from its buyer's `own`."""
+    mine = own[0] * (link.channel == own[1])
+    at_seller = matching.at_seller[np.uint32(link.seller), np.uint32(link.channel)] - mine
+    at_buyer = matching.at_buyer[np.uint32(link.buyer), np.uint32(link.channel)] - mine
+    return wide(at_seller + at_buyer * (at_seller != at_buyer))
+
+
+@inlined
+def count_of(tokens: int) -> int:
+    return tokens & _COUNT_MASK
+
+
+@inlined
+def weight_of(tokens: int) -> int:
+    return tokens >> _WEIGHT_SHIFT & _WEIGHT_MASK
+
+
+@inlined
+def rival_of(tokens: int) -> int:
+    """The buyer whose match is in the way, or NONE, or SEVERAL."""
+    if count_of(tokens) == 1:
+        return tokens >> _BUYER_SHIFT
+    return SEVERAL if count_of(tokens) else NONE
+
+
+@inlined
+def _spread(game: Game, matching: Matching, link: Any, amount: int) -> None:
+    near_buyer, near_seller, channel = game.near_buyer, game.near_seller, np.uint32(link.channel)
+    for pair in range(near_buyer.start[link.buyer], near_buyer.end[link.buyer]):
+        seller = np.uint32(near_buyer.party[np.uint32(pair)])
+        matching.at_seller[seller, channel] += amount
+        matching.changed[seller] = True
+    for pair in range(near_seller.start[link.seller], near_seller.end[link.seller]):
+        matching.at_buyer[np.uint32(near_seller.party[np.uint32(pair)]), channel] += amount
 
 
 @inlined
 def match(game: Game, matching: Matching, link: int) -> None:
     """Add `link`, whose buyer is unmatched and has no rival for it."""
-    links = game.links
-    matching.link_of[links.buyer[link]] = link
-    matching.held[links.seller[link], links.channel[link]] = link
-    _spread(game, matching, link, _token(links.buyer[link]))
+    row = game.links[link]
+    matching.link_of[row.buyer] = matching.held[row.seller, row.channel] = link
+    _spread(game, matching, row, token(row))
 
 
 @inlined
 def unmatch(game: Game, matching: Matching, buyer: int) -> None:
     """Remove the match of `buyer`, if it has one."""
-    link = matching.link_of[buyer]
-    if link != NONE:
-        matching.link_of[buyer] = NONE
-        matching.held[game.links.seller[link], game.links.channel[link]] = NONE
-        _spread(game, matching, link, -_token(buyer))
+    if matching.link_of[buyer] != NONE:
+        row = game.links[matching.link_of[buyer]]
+        matching.link_of[buyer] = matching.held[row.seller, row.channel] = NONE
+        _spread(game, matching, row, -token(row))
 
 
 @kernel
 def take_in_order(game: Game, matching: Matching, candidates: Ints) -> None:
     """Add each of the `candidates` that conflicts with nothing matched before it."""
     for link in candidates:
-        if matching.link_of[game.links.buyer[link]] == NONE and rival(game, matching, link) == NONE:
+        row = game.links[link]
+        if matching.link_of[row.buyer] == NONE and in_the_way(matching, row, (0, NONE)) == 0:
             match(game, matching, link)

@@ -5,35 +5,51 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints, Rows, inlined, kernel, wide
-from cdna.market.links import Game
-from cdna.market.preferences import buyer_prefers, seller_prefers
+from cdna.arrays import NONE, Bools, Floats, Ints, Rows, inlined, kernel, next_set, wide
+from cdna.market.game import Game
+from cdna.market.network import Network
+from cdna.market.preferences import buyer_prefers, seller_prefers, weight_to_beat
 from cdna.market.pricing import NO_PRICE, buyer_utility, new_basket, quote, volume_gb
-from cdna.search.chance import Dice, roll
-from cdna.search.matching import SEVERAL, Matching, match, rival, unmatch
+from cdna.search.chance import Dice, new_dice, roll
+from cdna.search.matching import Matching, count_of, in_the_way, match, own_token, rival_of, unmatch
+from cdna.threads import threads_for
 
 _PATIENCE = 6
-"""Sweeps after which whoever still moves is taken to be in a cycle, and chooses by chance."""
+"""Passes after which whoever still moves is taken to be in a cycle, and chooses by chance."""
 
 
 class Prices(NamedTuple):
-    """Each seller's terms under a matching, and when things last changed around it."""
+    """Each seller's terms under a matching."""
 
     price: Floats
     gain: Floats
-    changed_in: Ints
-    """The last sweep in which a buyer near the seller moved."""
+    awake: Bools
+    """The buyers who have yet to look at what changed near them."""
     basket: Rows
 
 
 def price_matching(game: Game, matching: Matching) -> Prices:
     """Price every seller. Buyers leave who cannot be served, or would lose at the price."""
-    sellers = len(game.sellers)
-    prices = Prices(
-        np.zeros(sellers), np.zeros(sellers), np.zeros(sellers, np.int32), new_basket(game)
-    )
-    _price_all(game, matching, prices)
+    price, gain = np.zeros((2, len(game.sellers)))
+    prices = Prices(price, gain, np.zeros(len(game.buyers), bool), new_basket(game))
+    reprice_changed(game, matching, prices)
     return prices
+
+
+def settle(network: Network, matching: Matching, prices: Prices, seed: int) -> None:
+    """`stabilise` a whole market. Its first pass, which visits every buyer, goes strip by strip."""
+    game, passes = network.game, network.snapshot.settings.max_iterations
+    if len(network.strips) > 1 and passes:
+        matching.changed[:], prices.awake[:], passes = False, True, passes - 1
+
+        def first_pass(strip: tuple[int, int]) -> None:
+            own = prices._replace(basket=new_basket(game))
+            _propose(game, matching, own, *strip, False, new_dice(seed))
+
+        with threads_for(len(game.buyers)) as spread:
+            spread(first_pass, network.strips[0::2])
+            spread(first_pass, network.strips[1::2])
+    stabilise(game, matching, prices, passes, new_dice(seed))
 
 
 def volumes_gb(game: Game, links: Ints, price: Floats) -> Floats:
@@ -50,46 +66,55 @@ def _fill_volumes(game: Game, links: Ints, price: Floats, volumes: Floats) -> No
 
 
 @kernel
-def _price_all(game: Game, matching: Matching, prices: Prices) -> None:
-    for seller in range(len(game.sellers)):
-        _reprice(game, matching, prices, wide(seller), 0)
+def reprice_changed(game: Game, matching: Matching, prices: Prices) -> None:
+    seller = next_set(matching.changed, wide(0))
+    while seller < len(matching.changed):
+        _reprice(game, matching, prices, seller)
+        seller = next_set(matching.changed, seller + 1)
 
 
 @kernel
-def stabilise(game: Game, matching: Matching, prices: Prices, sweeps: int, dice: Dice) -> int:
-    """Let blocking links switch, for at most `sweeps` passes over the buyers. Returns how many."""
-    for sweep in range(sweeps):
-        settled = True
-        for buyer in range(len(game.buyers)):
-            if not _changed_near(game, prices, buyer, sweep - 1):
-                continue
-            link = _proposal(game, matching, prices, buyer, sweep >= _PATIENCE, dice)
-            if link == NONE:
-                continue
-            settled = False
-            if sweep >= _PATIENCE and roll(dice) < 0.5:
-                _mark(game, prices, buyer, sweep)  # Waits, so that the order of moves varies too.
-            else:
-                _switch(game, matching, prices, link, sweep)
-        if settled:
-            return sweep + 1
-    return sweeps
+def wake_near_changes(game: Game, matching: Matching, prices: Prices) -> None:
+    near, seller = game.near_seller, next_set(matching.changed, wide(0))
+    while seller < len(matching.changed):
+        for buyer in near.party[near.start[seller] : near.end[seller]]:
+            prices.awake[buyer] = True
+        seller = next_set(matching.changed, seller + 1)
 
 
-@inlined
-def _changed_near(game: Game, prices: Prices, buyer: int, since: int) -> bool:
-    near = game.near_buyer
-    for pair in range(near.start[buyer], near.start[buyer + 1]):
-        if prices.changed_in[near.party[pair]] >= since:
-            return True
-    return False
+@kernel
+def stabilise(game: Game, matching: Matching, prices: Prices, passes: int, dice: Dice) -> None:
+    """Let blocking links near any change switch, in at most so many `passes`."""
+    for number in range(passes):
+        wake_near_changes(game, matching, prices)
+        matching.changed[:] = False
+        if not _propose(
+            game, matching, prices, wide(0), len(game.buyers), number >= _PATIENCE, dice
+        ):
+            return
 
 
-@inlined
-def _mark(game: Game, prices: Prices, buyer: int, sweep: int) -> None:
-    near = game.near_buyer
-    for pair in range(near.start[buyer], near.start[buyer + 1]):
-        prices.changed_in[near.party[pair]] = sweep
+@kernel
+def _propose(
+    game: Game,
+    matching: Matching,
+    prices: Prices,
+    first: int,
+    end: int,
+    by_chance: bool,
+    dice: Dice,
+) -> bool:
+    """One pass over the buyers that are awake. Returns whether any had a link that blocks."""
+    blocked, buyer = False, next_set(prices.awake[:end], first)
+    while buyer < end:
+        link = _proposal(game, matching, prices, buyer, by_chance, dice)
+        blocked |= link != NONE
+        # In a cycle some wait their turn, so that the order of moves varies too.
+        prices.awake[buyer] = link != NONE and by_chance and roll(dice) < 0.5
+        if link != NONE and not prices.awake[buyer]:
+            _switch(game, matching, prices, link)
+        buyer = next_set(prices.awake[:end], buyer + 1)
+    return blocked
 
 
 @inlined
@@ -97,49 +122,51 @@ def _proposal(
     game: Game, matching: Matching, prices: Prices, buyer: int, by_chance: bool, dice: Dice
 ) -> int:
     """The blocking link that `buyer` likes best, or a random one, or NONE."""
-    links, own = game.links, matching.link_of[buyer]
-    utility_now = 0.0 if own == NONE else buyer_utility(game, own, prices.price[links.seller[own]])
-    best, best_rank = NONE, -math.inf
-    for link in range(links.start[buyer], links.start[buyer + 1]):
-        seller, other = links.seller[link], rival(game, matching, link)
-        if link == own or other == SEVERAL:
-            continue
-        if other != NONE and links.seller[matching.link_of[other]] != seller:
-            continue
-        price, gain = quote(game, matching.held, seller, link, prices.basket)
-        utility = buyer_utility(game, link, price)
-        if buyer_prefers(utility, utility_now, game.switch_margin) and seller_prefers(
-            gain, prices.gain[seller], other != NONE, game.switch_margin
+    links, own, mine = game.links, matching.link_of[buyer], own_token(game, matching, buyer)
+    utility_now = 0.0 if own == NONE else buyer_utility(game, own, prices.price[links[own].seller])
+    best, best_rank, least = NONE, -math.inf, weight_to_beat(utility_now, game.switch_margin)
+    for link in range(game.spans[buyer].start, game.spans[buyer].listed_end):
+        row = links[link]
+        evicts = matching.held[row.seller, row.channel] != NONE
+        if (
+            (count_of(in_the_way(matching, row, mine)) > evicts)
+            | (row.weight <= least)
+            | (link == own)
         ):
-            rank = roll(dice) if by_chance else utility
-            if rank > best_rank:
-                best, best_rank = link, rank
+            continue
+        price, gain = quote(game, matching.held, row.seller, link, prices.basket)
+        if seller_prefers(gain, prices.gain[row.seller], evicts, game.switch_margin):
+            utility = buyer_utility(game, link, price)
+            if buyer_prefers(utility, utility_now, game.switch_margin):
+                rank = roll(dice) if by_chance else utility
+                if rank > best_rank:
+                    best, best_rank = link, rank
     return best
 
 
 @kernel
-def _switch(game: Game, matching: Matching, prices: Prices, link: int, sweep: int) -> None:
-    buyer, seller = game.links.buyer[link], game.links.seller[link]
-    own, evicted = matching.link_of[buyer], rival(game, matching, link)
-    for mover in (wide(buyer), wide(evicted)):
-        if mover != NONE:
-            unmatch(game, matching, mover)
-            _mark(game, prices, mover, sweep)
+def _switch(game: Game, matching: Matching, prices: Prices, link: int) -> None:
+    row = game.links[link]
+    own = matching.link_of[row.buyer]
+    evicted = rival_of(in_the_way(matching, row, own_token(game, matching, row.buyer)))
+    if evicted != NONE:
+        unmatch(game, matching, evicted)
+    unmatch(game, matching, wide(row.buyer))
     match(game, matching, link)
-    _reprice(game, matching, prices, wide(seller), sweep)
+    _reprice(game, matching, prices, wide(row.seller))
     if own != NONE:
-        _reprice(game, matching, prices, wide(game.links.seller[own]), sweep)
+        _reprice(game, matching, prices, wide(game.links[own].seller))
 
 
 @kernel
-def _reprice(game: Game, matching: Matching, prices: Prices, seller: int, sweep: int) -> None:
+def _reprice(game: Game, matching: Matching, prices: Prices, seller: int) -> None:
     for _ in range(game.channels + 1):
         price, gain = quote(game, matching.held, seller, NONE, prices.basket)
         leaver, lowest = NONE, 0.0
         for link in matching.held[seller]:
             if link == NONE:
                 continue
-            buyer, utility = game.links.buyer[link], buyer_utility(game, link, price)
+            buyer, utility = game.links[link].buyer, buyer_utility(game, link, price)
             if price == NO_PRICE:  # The buyer that needs most makes most room by leaving.
                 utility = -1 - game.buyers[buyer].q_min
             if utility < lowest:
@@ -148,4 +175,3 @@ def _reprice(game: Game, matching: Matching, prices: Prices, seller: int, sweep:
             prices.price[seller], prices.gain[seller] = price, gain
             return
         unmatch(game, matching, leaver)
-        _mark(game, prices, leaver, sweep)

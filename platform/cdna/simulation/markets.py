@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cdna.market.neighbours import Points, find_neighbours
+from cdna.market.neighbours import Points, pairs_in_range
 from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
 from cdna.settings import MarketSettings
 
@@ -17,8 +17,7 @@ def random_market(
     side_m = 1000 * np.sqrt(area_km2)
     buyers_at = Points(*random.uniform(0, side_m, (2, buyers)))
     sellers_at = Points(*random.uniform(0, side_m, (2, sellers)))
-    near = find_neighbours(buyers_at, sellers_at, settings.range_m)
-    buyer = near.owners()
+    buyer, seller = pairs_in_range(buyers_at, sellers_at, settings.range_m)
     return Snapshot(
         channels,
         settings,
@@ -46,7 +45,7 @@ def random_market(
         ),
         Overrides(
             buyer,
-            near.ascending(),
+            seller,
             1 - random.uniform(0, 0.5, (len(buyer), channels)),
             *random.uniform(0.7, 1, (2, len(buyer))),
         ),

@@ -14,6 +14,7 @@ USER = np.dtype(
         ("reports_on", np.int64),
         ("reports_by", np.int64),
         ("newest_pair", np.int64),  # Heads the chain of pairs that have this user as subject.
+        ("newest_own_pair", np.int64),  # And the chain of those that have it as author.
     ]
 )
 PAIR = np.dtype(
@@ -24,6 +25,7 @@ PAIR = np.dtype(
         ("reports", np.int64),
         ("time_s", np.float64),
         ("older_pair", np.int64),
+        ("older_own_pair", np.int64),
     ]
 )
 
@@ -41,7 +43,7 @@ class Experience:
     def add_user(self, qos_class: int) -> None:
         self.users = grown(self.users, self._user_count + 1)
         # Nobody has seen a newcomer fail, so it holds others to the full standard in eq. 32.
-        self.users[self._user_count] = (qos_class, 1.0, 0, 0, NONE)
+        self.users[self._user_count] = (qos_class, 1.0, 0, 0, NONE, NONE)
         self._user_count += 1
 
     def learn(self, feedback: Sequence[Feedback]) -> None:
@@ -74,6 +76,8 @@ def _learn(users: Rows, pairs: Rows, numbers: Ints, reports: Floats, weight: flo
         if pair.reports == 0:
             pair.author, pair.subject = author, subject
             pair.older_pair, user.newest_pair = user.newest_pair, number
+            pair.older_own_pair = users[author].newest_own_pair
+            users[author].newest_own_pair = number
         pair.reliability += (weight if pair.reports else 1.0) * (share - pair.reliability)
         user.reliability += (weight if user.reports_on else 1.0) * (share - user.reliability)
         pair.time_s = max(pair.time_s, reports[row, 4]) if pair.reports else reports[row, 4]

@@ -1,25 +1,31 @@
 """The paper's trust: direct observation blended with recommendations (eqs. 31 to 36)."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from cdna.arrays import NONE, Floats, Ints, Rows, inlined, kernel, record
 from cdna.records import QOS_CLASSES
+from cdna.settings import TrustSettings
 from cdna.trust.none import NoTrust
 
 _OPINION = record("authors", "credibility", "weighted")
 _OWN = record("subject", "observation", "credibility")
 
 
-class _Rules(NamedTuple):
+class Rules(NamedTuple):
     prior: float
     direct_weight: float
     steepness: float
     reference_share: float
     half_life_s: float
     time_s: float
+
+    @classmethod
+    def of(cls, settings: TrustSettings, time_s: float) -> Self:
+        values = (float(getattr(settings, name)) for name in cls._fields[:-1])
+        return cls._make((*values, float(time_s)))
 
 
 class _Poll(NamedTuple):
@@ -42,15 +48,14 @@ class PaperTrust(NoTrust):
         _standings(*self._evidence(time_s), users, standing)
         return standing
 
-    def _evidence(self, time_s: float) -> tuple[Rows, Rows, _Rules, _Poll]:
+    def _evidence(self, time_s: float) -> tuple[Rows, Rows, Rules, _Poll]:
         users = self.experience.users
-        values = (float(getattr(self.settings, name)) for name in _Rules._fields[:-1])
         poll = _Poll(np.zeros(QOS_CLASSES, _OPINION), np.full(len(users), NONE, _OWN))
-        return users, self.experience.pairs, _Rules._make((*values, float(time_s))), poll
+        return users, self.experience.pairs, Rules.of(self.settings, time_s), poll
 
 
 @inlined
-def _observation(pair: Any, author: Any, rules: _Rules) -> float:
+def observation(pair: Any, author: Any, rules: Rules) -> float:
     """Eq. 32, faded toward the prior as the pair's last report ages."""
     reference = rules.reference_share * author.reliability
     observed = 1 / (1 + math.exp(-rules.steepness * (pair.reliability - reference)))
@@ -58,15 +63,31 @@ def _observation(pair: Any, author: Any, rules: _Rules) -> float:
     return rules.prior + freshness * (observed - rules.prior)
 
 
+@inlined
+def similarity(qos_class: int, other: int) -> float:
+    return 1 - abs(qos_class - other) / (QOS_CLASSES - 1)
+
+
+@inlined
+def blend(rules: Rules, direct: float, weighted: float, weights: float) -> float:
+    """Eq. 31, from an own observation (or NaN) and the sums of eq. 34."""
+    if weights == 0:
+        return rules.prior if math.isnan(direct) else direct
+    recommendation = weighted / weights
+    if math.isnan(direct):
+        return recommendation
+    return rules.direct_weight * direct + (1 - rules.direct_weight) * recommendation
+
+
 @kernel
-def _take_poll(users: Rows, pairs: Rows, rules: _Rules, poll: _Poll, subject: int) -> None:
+def _take_poll(users: Rows, pairs: Rows, rules: Rules, poll: _Poll, subject: int) -> None:
     for opinion in poll.by_class:
         opinion.authors = opinion.credibility = opinion.weighted = 0.0
     number = users[subject].newest_pair
     while number != NONE:
         pair = pairs[number]
         author, own = users[pair.author], poll.by_author[pair.author]
-        own.subject, own.observation = subject, _observation(pair, author, rules)
+        own.subject, own.observation = subject, observation(pair, author, rules)
         own.credibility = pair.reports / author.reports_by  # eq. 33
         opinion = poll.by_class[author.qos_class]
         opinion.authors += 1
@@ -76,33 +97,28 @@ def _take_poll(users: Rows, pairs: Rows, rules: _Rules, poll: _Poll, subject: in
 
 
 @kernel
-def _trust(users: Rows, rules: _Rules, poll: _Poll, observer: int, subject: int) -> float:
+def _trust(users: Rows, rules: Rules, poll: _Poll, observer: int, subject: int) -> float:
     """Eq. 31, from the poll on `subject`."""
     own, own_class = poll.by_author[observer], users[observer].qos_class
     has_direct = own.subject == subject
     weighted = weights = 0.0
     for qos_class, opinion in enumerate(poll.by_class):
-        similarity = 1 - abs(qos_class - own_class) / (QOS_CLASSES - 1)
+        likeness = similarity(qos_class, own_class)
         if not (has_direct and qos_class == own_class):
-            weighted += similarity * opinion.weighted
-            weights += similarity * opinion.credibility
+            weighted += likeness * opinion.weighted
+            weights += likeness * opinion.credibility
         elif opinion.authors > 1:  # Nobody recommends to itself.
             weighted += opinion.weighted - own.credibility * own.observation
             weights += opinion.credibility - own.credibility
 
-    if weights == 0:
-        return float(own.observation) if has_direct else rules.prior
-    recommendation = weighted / weights  # eq. 34, normalised
-    if not has_direct:
-        return recommendation
-    return float(rules.direct_weight * own.observation + (1 - rules.direct_weight) * recommendation)
+    return blend(rules, own.observation if has_direct else math.nan, weighted, weights)
 
 
 @kernel
 def _trusts(
     users: Rows,
     pairs: Rows,
-    rules: _Rules,
+    rules: Rules,
     poll: _Poll,
     observers: Ints,
     subjects: Ints,
@@ -119,7 +135,7 @@ def _trusts(
 
 @kernel
 def _standings(
-    users: Rows, pairs: Rows, rules: _Rules, poll: _Poll, subjects: Ints, standing: Floats
+    users: Rows, pairs: Rows, rules: Rules, poll: _Poll, subjects: Ints, standing: Floats
 ) -> None:
     """Eqs. 35 and 36: the mean trust in each subject, over those who have reported on it."""
     for query, subject in enumerate(subjects):

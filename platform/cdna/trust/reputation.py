@@ -10,12 +10,17 @@ from cdna.errors import InputError, quoted, suggestion
 from cdna.records import Charter, Report, Score, Trade
 from cdna.schema import validated
 from cdna.settings import TrustSettings
+from cdna.trust.autonomous import AutonomousTrust
 from cdna.trust.model import Feedback, TrustModel
 from cdna.trust.none import NoTrust
 from cdna.trust.paper import PaperTrust
 from cdna.units import BYTES_PER_GB, POINTS
 
-MODELS: dict[str, Callable[[TrustSettings], TrustModel]] = {"paper": PaperTrust, "none": NoTrust}
+MODELS: dict[str, Callable[[TrustSettings], TrustModel]] = {
+    "paper": PaperTrust,
+    "autonomous": AutonomousTrust,
+    "none": NoTrust,
+}
 
 
 def trust_model(settings: TrustSettings) -> TrustModel:

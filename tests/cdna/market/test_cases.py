@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import cdna
-from cdna.market.links import build_network
+from cdna.market.network import build_network
 from cdna.search.matching import empty_matching, take_in_order
 from cdna.search.proposals import price_matching, volumes_gb
 from tests.support.markets import CASES, checker_of
@@ -28,16 +28,15 @@ def test_a_seller_asks_the_price_that_meets_its_buyers_demand(case):
     snapshot, answer = case
     due = answer["one_seller_priced"]
     keys = [(each["buyer"], due["seller"], each["channel"]) for each in due["serving"]]
-    game = build_network(snapshot).game
-    listed = zip(game.links.buyer, game.links.seller, game.links.channel, strict=True)
-    number = {
-        (snapshot.buyers.id[i], snapshot.sellers.id[j], channel): link
-        for link, (i, j, channel) in enumerate(listed)
-    }
-    links, matching = np.array([number[key] for key in keys]), empty_matching(game)
+    network, seats = build_network(snapshot), np.full((2, len(snapshot.buyers.id)), -1)
+    for buyer, seller, channel in keys:
+        seats[:, snapshot.buyers.id.index(buyer)] = snapshot.sellers.id.index(seller), channel
+    game, links = network.game, network.links_between(*seats)
+    links = links[np.argsort(network.buyer_number[game.links["buyer"][links]])]
+    matching = empty_matching(game)
     take_in_order(game, matching, links)
 
-    price = price_matching(game, matching).price[game.links.seller[links]]
+    price = price_matching(game, matching).price[game.links["seller"][links]]
 
     assert price == pytest.approx(due["price"], abs=1e-6)
     volumes = [each["volume_gb"] for each in due["serving"]]
@@ -52,3 +51,14 @@ def test_the_matching_is_feasible_stable_and_no_better_than_the_optimum(case):
     assert checker.faults(result) == []
     assert checker.blocking(result) == []
     assert 0.8 * answer["best_value"] < result["value"] <= answer["best_value"] + 1e-4
+
+
+def test_the_centralized_scheme_finds_the_optimum_at_each_price(case):
+    snapshot, answer = case
+    for price, due in {
+        0: answer["best_value"],
+        **answer["centralized_secondary_operator_at_price"],
+    }.items():
+        result = cdna.clear(snapshot, "centralized", float(price)).to_dict()
+        assert result["utility"]["secondary_operator"] == pytest.approx(due, abs=1e-4)
+        assert (result["gap"], checker_of(snapshot).faults(result)) == (0, [])

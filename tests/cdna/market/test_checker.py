@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import cdna
-from cdna.market.links import build_network
+from cdna.market.network import build_network
+from cdna.market.outcome import Outcome
 from cdna.market.review import review
 from tests.support.markets import checker_of
 
@@ -29,7 +30,8 @@ def result(*matches):
 
 def fast_review(*matches):
     links = np.array([2 * "ab".index(buyer) + channel for buyer, channel, _ in matches], np.int64)
-    return review(build_network(SNAPSHOT), links, np.array([volume for *_, volume in matches]))
+    volumes = np.array([volume for *_, volume in matches], float)
+    return review(build_network(SNAPSHOT), Outcome(links, volumes, *[None] * 5))
 
 
 @pytest.mark.parametrize(

@@ -36,3 +36,7 @@ def test_an_unmatched_buyer_is_told_what_stopped_it(document, reason):
 
 def test_the_range_is_inclusive():
     assert reasons(pair(buyer={"min_sinr_db": 5}, seller={"x": 500})) == []
+
+
+def test_a_signal_of_exactly_the_least_quality_is_enough():
+    assert reasons(pair(seller={"x": 150, "y": 450})) == []

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 
 import cdna
-from cdna.simulation.markets import random_market
+from cdna.simulation.markets import city, random_market
 from tests.support.markets import checker_of, pair, snapshots
 
 
@@ -53,3 +53,14 @@ def test_the_operators_split_makes_their_utilities_equal():
 def test_a_snapshot_always_clears_the_same():
     one, other = (cdna.clear(random_market(2, 40, 10, 10)).to_dict() for _ in range(2))
     assert one == other
+
+
+def test_a_city_clears_the_same_on_any_number_of_threads(monkeypatch):
+    snapshot, results = city(0, 20_000), []
+    for threads in ("1", "2", "7"):
+        monkeypatch.setenv("CDNA_THREADS", threads)
+        clearing = cdna.clear(snapshot)
+        results.append(clearing.to_dict())
+    assert len(clearing.network.strips) > 4
+    assert results[0] == results[1] == results[2]
+    assert results[0]["stable"]

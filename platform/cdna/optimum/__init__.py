@@ -1,0 +1,1 @@
+"""The best matching at given prices, found exactly on HiGHS."""

@@ -1,0 +1,106 @@
+"""The first half of Algorithm 2: pairs agree on a volume and a price, knowing no channel."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cdna.arrays import NONE, Floats, Ints, Rows, inlined, kernel, record
+from cdna.market.game import Game
+from cdna.market.links import Terms, covers
+from cdna.market.network import Network
+from cdna.market.pricing import HIGHEST_PRICE
+from cdna.market.radio import min_capacity
+
+BARGAIN = record("most_gb", "price", "volume_gb", "utility", "imbalance")
+"""One for each pair. `utility` is the buyer's, and not above 0 if they do not trade."""
+_BISECTIONS = 40
+
+
+def bargains(network: Network) -> tuple[Rows, Ints]:
+    """Every pair's terms, and the pairs that pick each other: buyers' favourites first."""
+    game = network.game
+    terms = np.zeros(len(game.pairs), BARGAIN)
+    _bargain_all(game, network.terms, terms)
+    willing = np.flatnonzero(terms["utility"] > 0)
+    order = willing[np.argsort(-terms["utility"][willing], kind="stable")]
+    pair_of, left_gb = np.full(len(game.buyers), NONE), game.sellers["stock_gb"].copy()
+    seats = np.full(len(game.sellers), game.channels)
+    _associate(game, terms, order, game.near_buyer.owners(), pair_of, left_gb, seats)
+    return terms, pair_of[pair_of != NONE]
+
+
+@inlined
+def utilities_at(
+    buyer: Any, seller: Any, pair: Any, most_gb: float, price: float
+) -> tuple[float, float, float]:
+    """The volume that both want at `price` (eqs. 18, 19), and their utilities (eqs. 16, 17)."""
+    demand = pair.trust_in_seller / price - buyer.base_gb
+    supply = seller.base_gb - pair.trust_in_buyer / (seller.revenue_share * price)
+    volume = min(max(min(demand, supply), buyer.q_min), most_gb)
+    bought = pair.trust_in_seller * math.log(buyer.base_gb + volume) - price * volume
+    kept = pair.trust_in_buyer * math.log(seller.base_gb - volume)
+    return volume, bought, kept + seller.revenue_share * price * volume - seller.energy_cost
+
+
+@kernel
+def _bargain_all(game: Game, rules: Terms, terms: Rows) -> None:
+    for i, buyer in enumerate(game.buyers):
+        c_min = min_capacity(buyer.min_sinr_db)
+        for number in range(game.near_buyer.start[i], game.near_buyer.end[i]):
+            seller, pair = game.sellers[game.near_buyer.party[number]], game.pairs[number]
+            trusted = min(pair.trust_in_seller, pair.trust_in_buyer) > rules.trust_threshold
+            if (
+                trusted
+                and pair.capacity >= c_min
+                and covers(seller, buyer)
+                and buyer.q_min <= seller.stock_gb
+            ):
+                carried_gb = pair.capacity * buyer.duration_s * rules.radio.gb_per_bit
+                terms[number].most_gb = min(carried_gb, seller.stock_gb, buyer.max_gb)
+                _bargain(buyer, seller, pair, terms[number])
+
+
+@kernel
+def _bargain(buyer: Any, seller: Any, pair: Any, terms: Any) -> None:
+    """The price of equal utilities, held between the seller's break-even and the paper's cap.
+
+    It is the lowest at which the seller breaks even and the buyer is no better off than it.
+    """
+    alone = pair.trust_in_buyer * math.log(seller.base_gb)
+    low, high = 0.0, min(seller.plan_price / max(seller.stock_gb, 1e-12), HIGHEST_PRICE)
+    volume, bought, sold = utilities_at(buyer, seller, pair, terms.most_gb, high)
+    if sold < alone:
+        return
+    for _ in range(_BISECTIONS if bought <= sold else 0):
+        middle = (low + high) / 2
+        _, middle_bought, middle_sold = utilities_at(buyer, seller, pair, terms.most_gb, middle)
+        if middle_sold >= max(alone, middle_bought):
+            high = middle
+        else:
+            low = middle
+    volume, bought, sold = utilities_at(buyer, seller, pair, terms.most_gb, high)
+    terms.price, terms.volume_gb, terms.utility, terms.imbalance = (
+        high,
+        volume,
+        bought,
+        bought - sold,
+    )
+
+
+@kernel
+def _associate(
+    game: Game,
+    terms: Rows,
+    order: Ints,
+    buyer_of: Ints,
+    pair_of: Ints,
+    left_gb: Floats,
+    seats: Ints,
+) -> None:
+    for pair in order:
+        i, j = buyer_of[pair], game.near_buyer.party[pair]
+        if pair_of[i] == NONE and seats[j] and terms[pair].volume_gb <= left_gb[j]:
+            pair_of[i] = pair
+            seats[j] -= 1
+            left_gb[j] -= terms[pair].volume_gb

@@ -1,0 +1,63 @@
+"""The operators' negotiation of one price, in Algorithms 1 and 2.
+
+A fixed step cannot meet a tolerance, because their utilities jump when the matching changes. So
+each offer is the price at which they would agree if the last matching stayed (the Appendix).
+"""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+from cdna.market.outcome import Outcome
+from cdna.market.pricing import HIGHEST_PRICE
+from cdna.optimum.programme import Limit
+from cdna.schemes.problem import Problem
+
+OPENING_PRICE = 0.1
+_MOST_OFFERS = 25
+_SHARE_OF_TIME = 1 / 3
+
+
+class Deal(NamedTuple):
+    price: float
+    outcome: Outcome
+    units: float
+    """How much the SO buys at the price."""
+
+    def imbalance(self, benefit_share: float) -> float:
+        utility = self.outcome.utility
+        return float(
+            utility.secondary_operator.sum() - benefit_share * utility.primary_operator.sum()
+        )
+
+
+def negotiate(problem: Problem, deal_at: Callable[[float, Limit], Deal], name: str) -> Outcome:
+    """The agreed deal or, if offers cycle, the closest that trades. Its price goes by `name`."""
+    settings = problem.network.snapshot.settings
+    alpha, deadline = settings.benefit_share, time.monotonic() + settings.solver_time_s
+    deals: list[Deal] = []
+    price = OPENING_PRICE if problem.price is None else problem.price
+    for _ in range(_MOST_OFFERS if problem.price is None else 1):
+        seconds = (deadline - time.monotonic()) * (_SHARE_OF_TIME if problem.price is None else 1)
+        limit = Limit(nodes=settings.solver_nodes) if problem.repeatable else Limit(seconds)
+        deals.append(deal := deal_at(price, limit))
+        if len(deal.outcome.links) and abs(deal.imbalance(alpha)) <= settings.agreement_tolerance:
+            break
+        price = _next_offer(deals, alpha)
+        if any(abs(price - earlier.price) <= 1e-9 * price for earlier in deals):
+            break
+    best = min(deals, key=lambda deal: (len(deal.outcome.links) == 0, abs(deal.imbalance(alpha))))
+    details = {
+        name: best.price,
+        "negotiation_gap": abs(best.imbalance(alpha)),
+        "offers": [{"price": deal.price, "imbalance": deal.imbalance(alpha)} for deal in deals],
+    }
+    return best.outcome._replace(details={**best.outcome.details, **details})
+
+
+def _next_offer(deals: list[Deal], alpha: float) -> float:
+    last, trading = deals[-1], [deal.price for deal in deals if deal.units]
+    if not last.units:  # Too dear for any trade, unless there is none to be had.
+        return (last.price + max(trading)) / 2 if trading else 0.0
+    price = last.price + last.imbalance(alpha) / ((1 + alpha) * last.units)
+    return min(max(price, 0.0), HIGHEST_PRICE)

@@ -1,0 +1,65 @@
+"""Schemes that only rank links: the market takes them in that order, and sellers set prices."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdna.arrays import Floats, Ints
+from cdna.errors import InputError
+from cdna.market.outcome import Outcome, facts_of, link_values
+from cdna.schemes.problem import Problem
+from cdna.schemes.seller_prices import taken_in_order
+
+
+@dataclass(frozen=True, eq=False)
+class Links:
+    """A market's usable links, as NumPy columns."""
+
+    buyer: Ints
+    """A position in the snapshot's list."""
+    seller: Ints
+    channel: Ints
+    distance_m: Floats
+    min_gb: Floats
+    max_gb: Floats
+    trust_in_seller: Floats
+    trust_in_buyer: Floats
+    value: Floats
+    """Of the link when full."""
+    seed: int
+    """For whatever is left to chance. A scheme must draw from nothing else."""
+
+    def __len__(self) -> int:
+        return len(self.buyer)
+
+
+Ranking = Callable[[Links], Iterable[int]]
+
+
+def ranked(ranking: Ranking, problem: Problem) -> Outcome:
+    network, game = problem.network, problem.network.game
+    links = game.all_links()
+    rows, facts = game.links[links], facts_of(game, links)
+    dx, dy = (game.buyers[a][rows["buyer"]] - game.sellers[a][rows["seller"]] for a in "xy")
+    table = Links(
+        network.buyer_number[rows["buyer"]],
+        network.seller_number[rows["seller"]],
+        rows["channel"].astype(np.int64),
+        np.hypot(dx, dy),
+        facts["q_min"],
+        facts["q_max"],
+        facts["trust_in_seller"],
+        facts["trust_in_buyer"],
+        link_values(facts, facts["q_max"]),
+        problem.seed,
+    )
+    answer = ranking(table)
+    order = answer if isinstance(answer, np.ndarray) else np.array(list(answer))
+    if order.size and not (
+        order.ndim == 1
+        and order.dtype.kind in "iu"
+        and 0 <= order.min() <= order.max() < len(links)
+    ):
+        raise InputError(f"a scheme must return positions among its {len(links)} links.")
+    return taken_in_order(network, links[order.astype(np.int64)])

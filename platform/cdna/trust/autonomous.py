@@ -1,0 +1,59 @@
+"""Autonomous trust (Section VII.D): a user asks only those with whom it shares a partner."""
+
+import math
+
+import numpy as np
+
+from cdna.arrays import NONE, Floats, Ints, Rows, kernel
+from cdna.trust.none import NoTrust
+from cdna.trust.paper import Rules, blend, observation, similarity
+
+
+class AutonomousTrust(NoTrust):
+    def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
+        users, trust = self.experience.users, np.empty(len(subjects))
+        rules, peer_in = Rules.of(self.settings, time_s), np.full(len(users), NONE)
+        _trusts(users, self.experience.pairs, rules, observers, subjects, peer_in, trust)
+        return trust
+
+    def standing(self, users: Ints, time_s: float) -> Floats:
+        pairs = self.experience.memory()["pairs"]
+        pairs = pairs[np.isin(pairs["subject"], users)]
+        trust = self.trust(pairs["author"].copy(), pairs["subject"].copy(), time_s)
+        size = len(self.experience.users)
+        total, count = (np.bincount(pairs["subject"], each, size)[users] for each in (trust, None))
+        return np.where(count > 0, total / np.maximum(count, 1), self.settings.prior)
+
+
+@kernel
+def _trusts(
+    users: Rows,
+    pairs: Rows,
+    rules: Rules,
+    observers: Ints,
+    subjects: Ints,
+    peer_in: Ints,
+    trust: Floats,
+) -> None:
+    """`peer_in` has the last query in which each user shared another partner with the observer."""
+    for query in range(len(subjects)):
+        observer, subject = observers[query], subjects[query]
+        own = users[observer].newest_own_pair
+        while own != NONE:
+            other = users[pairs[own].subject].newest_pair if pairs[own].subject != subject else NONE
+            while other != NONE:
+                peer_in[pairs[other].author] = query
+                other = pairs[other].older_pair
+            own = pairs[own].older_own_pair
+
+        direct, weighted, weights, number = math.nan, 0.0, 0.0, users[subject].newest_pair
+        while number != NONE:
+            pair = pairs[number]
+            if pair.author == observer:
+                direct = observation(pair, users[observer], rules)
+            elif peer_in[pair.author] == query:
+                likeness = similarity(users[pair.author].qos_class, users[observer].qos_class)
+                weighted += likeness * observation(pair, users[pair.author], rules)
+                weights += likeness
+            number = pair.older_pair
+        trust[query] = blend(rules, direct, weighted, weights)
