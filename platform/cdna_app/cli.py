@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from cdna.errors import CdnaError, printable
-from cdna_app.commands import audit, clear, dev, generate, replay, worker
+from cdna_app.commands import audit, clear, dev, generate, paper, replay, worker
 from cdna_app.commands.options import command_group
 
 app = command_group("Trade spare mobile data and spectrum, replay traces, and audit the ledger.")
@@ -17,6 +17,7 @@ app.command()(replay.demo)
 app.command()(replay.replay)
 app.command()(generate.generate)
 app.command()(clear.clear)
+app.command()(paper.paper)
 app.add_typer(audit.app, name="audit")
 app.add_typer(worker.app, name="worker")
 app.add_typer(dev.app, name="dev")

@@ -11,6 +11,7 @@ import jsonschema
 import pytest
 
 from cdna import InputError
+from cdna.schemes import BUILT_IN
 from cdna_streams import Bid, Client, Match, Offer, Rejection, Score, Unmatched
 from cdna_streams.schemas import schemas
 from cdna_streams.topics import Log, Output, Topic
@@ -130,6 +131,16 @@ def test_two_replays_at_once_do_not_mix(cluster, small_trace, tmp_path):
     replays = [start(*arguments(f"k{seed}", seed), *cluster.replay_options) for seed in (0, 1)]
     due = [cdna(*arguments(f"e{seed}", seed), "--json").json for seed in (0, 1)]
     assert [json.loads(replay.communicate()[0]) for replay in replays] == due
+
+
+@pytest.mark.parametrize("scheme", BUILT_IN[1:])
+def test_every_scheme_replays_the_same_by_both_transports_and_verifies(cluster, tmp_path, scheme):
+    cdna("generate", "--users", 60, "--hours", 0.5, "--out", tmp_path / "t.csv")
+    replay = ("replay", tmp_path / "t.csv", "--scheme", scheme, "--round", 600)
+    due = cdna(*replay, "--out", tmp_path / "embedded", "--json").json
+    cdna(*replay, "--out", tmp_path / "run", *cluster.replay_options)
+    verdict = cdna("audit", "verify", tmp_path / "run", "--json").json
+    assert (verdict["digest"], verdict["trades"] > 0) == (due["digest"], True)
 
 
 def test_a_generated_day_has_the_digest_that_it_has_in_process(cluster, day, tmp_path):

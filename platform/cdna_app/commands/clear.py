@@ -8,7 +8,10 @@ from cdna_app.commands.options import AsJson
 
 def clear(
     snapshot: Annotated[Path, typer.Argument(metavar="SNAPSHOT.json", show_default=False)],
-    scheme: Annotated[str, typer.Option(metavar="NAME", help="How to clear it.")] = "distributed",
+    scheme: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="distributed, centralized, hybrid, nearest or random."),
+    ] = "distributed",
     price: Annotated[
         float | None, typer.Option(metavar="P", help="Centralized only: one fixed price.")
     ] = None,
@@ -18,6 +21,7 @@ def clear(
     from collections import Counter
 
     import cdna
+    from cdna.errors import plural
     from cdna_app import terminal
     from cdna_app.summary import counted
 
@@ -42,4 +46,10 @@ def clear(
         facts.append(
             ("Stable", "yes" if result["stable"] else f"no: {result['blocking_pairs']} links block")
         )
+    if "gap" in result:
+        facts.append(("Optimal", f"within {result['gap']:.2%}" if result["gap"] else "yes"))
+        agreement = (
+            f"{result['negotiation_gap']:.4f} apart after {plural(len(result['offers']), 'offer')}"
+        )
+        facts += [("Operators", agreement)] * (price is None)
     terminal.print_facts(facts)

@@ -1,0 +1,34 @@
+"""Means of Monte Carlo runs, with their uncertainty."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+
+class Estimate(NamedTuple):
+    mean: float
+    margin: float
+    """Half of the 95% confidence interval; 0 for a single run."""
+
+    @property
+    def low(self) -> float:
+        return self.mean - self.margin
+
+    @property
+    def high(self) -> float:
+        return self.mean + self.margin
+
+    def __format__(self, form: str) -> str:
+        return f"{self.mean:{form}} ± {self.margin:{form}}"
+
+
+def estimate(runs: ArrayLike) -> Estimate:
+    """A run in which the quantity does not exist, such as a price with no trade, is NaN."""
+    values = np.asarray(runs, float).ravel()
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return Estimate(float(values[0]) if len(values) else np.nan, 0.0)
+    error = values.std(ddof=1) / np.sqrt(len(values))
+    return Estimate(float(values.mean()), float(stdtrit(len(values) - 1, 0.975) * error))

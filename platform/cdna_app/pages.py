@@ -1,0 +1,11 @@
+"""HTML from the files in `templates`. Whatever is put into one is escaped."""
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("cdna_app"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
+)
+
+
+def render(template: str, **content: object) -> str:
+    return _TEMPLATES.get_template(template).render(**content)
