@@ -6,29 +6,32 @@ Usage: python benchmarks/streams.py
 import asyncio
 import json
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from types import SimpleNamespace
 from typing import Any
 
 import msgspec
 import numpy as np
 
-from cdna.events import Bid, Offer
+from cdna.events import Bid, Offer, Register
 from cdna.settings import Settings
 from cdna.simulation.markets import city
 from cdna_app.dev_cluster import start_worker
+from cdna_ledger.keys import development_gateway, device_key
+from cdna_ledger.signing import EMBEDDED
 from cdna_streams import Client
 from cdna_streams.broker import Broker
 from cdna_streams.config import Config
 from cdna_streams.dev_broker import DevBroker
 from cdna_streams.messages import Close, Open, Result
-from cdna_streams.sender import Sender
+from cdna_streams.requests import Requests
 from cdna_streams.topics import Output, Topic, market_key
 from cdna_streams.worker import faust_app
 
+GATEWAY = development_gateway()
 BARE_MESSAGES = 30_000
 BUYERS, ROUNDS = 20_000, 12
 LIVE_BUYERS, LIVE_ROUNDS = 200, 100
@@ -41,6 +44,12 @@ def orders(buyers: int, rounds: int) -> tuple[list[Bid], list[Offer]]:
         zip(s.id, s.x.tolist(), s.y.tolist(), strict=True) for s in (market.buyers, market.sellers)
     ]
     return [Bid(*at) for at in places[0]], [Offer(*at, rounds=rounds) for at in places[1]]
+
+
+def registrations(*sides: Sequence[Bid | Offer]) -> list[Register]:
+    return [
+        Register(each.user, device_key(0, each.user).address) for side in sides for each in side
+    ]
 
 
 def bare_rate(address: str) -> float:
@@ -73,14 +82,17 @@ def bare_rate(address: str) -> float:
 def pipeline_rate(broker: Broker) -> float:
     """Bids a second, from sending the first to hearing the last result. Every round is cleared."""
     bids, offers = orders(BUYERS, ROUNDS)
-    rounds: list[list[Output]] = []  # Encoded beforehand, as the bare agent's messages are.
-    sender = Sender(SimpleNamespace(send=lambda o: rounds[-1].append(o)), "rate", "benchmark")
-    opening = Open(Settings(), origin_s=0, ledger="none")
+    requests, rounds = Requests(EMBEDDED, "rate"), []  # Made beforehand, as the bare agent's are.
+    opening = Open(Settings(), origin_s=0, chain="none")
     for number in range(ROUNDS):
-        rounds.append([])
-        first = [opening, *offers] if number == 0 else []
-        sender.send(Topic.BIDS, "main", [*first, *bids, Close(number)])
-        sender.send(Topic.REPORTS, "main", [*first[:1], Close(number)])
+        first = [opening, *registrations(bids, offers), *offers] if number == 0 else []
+        sent = {
+            Topic.BIDS: [*first, *bids, Close(number)],
+            Topic.REPORTS: [*first[:1], Close(number)],
+        }
+        rounds.append(
+            [m for topic in sent for m in requests.signed(GATEWAY, topic, "main", sent[topic])]
+        )
 
     log = broker.log_of(Topic.MATCHES, market_key("rate", "main"))
     broker.follow(broker.end_offsets([log]))
@@ -100,7 +112,8 @@ def latencies_ms(broker: Broker) -> list[float]:
     broker.follow(broker.end_offsets([log]))
     bids, offers = orders(LIVE_BUYERS, 2 * LIVE_ROUNDS)
     found: list[float] = []
-    with Client(broker.config.kafka) as client:
+    with Client(broker.config.kafka, gateway=GATEWAY) as client:
+        client.send(*registrations(bids, offers))
         client.send(*offers, *(msgspec.structs.replace(b, rounds=2 * LIVE_ROUNDS) for b in bids))
         while len(found) < LIVE_ROUNDS:
             for message in broker.poll(1):

@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from cdna.settings import DeviceSettings, Settings, TrustSettings
 from cdna.traces.reader import read_trace
 from cdna.traces.trace import Trace
+from cdna_app.recording import LedgerChoice
 from cdna_app.replay import run_replay
 from cdna_app.run_folder import RunFolder
 
@@ -22,7 +23,7 @@ def delivered_share(trace: Trace, model: str, seed: int) -> float:
         seed=seed, trust=TrustSettings(model=model), devices=DeviceSettings(unreliable_share=0.3)
     )
     with TemporaryDirectory() as folder:
-        summary = run_replay(trace, settings, RunFolder(Path(folder)), ledger="none")
+        summary = run_replay(trace, settings, RunFolder(Path(folder)), ledger=LedgerChoice("none"))
     return summary.delivered_gb / summary.volume_gb
 
 

@@ -8,7 +8,7 @@ RUN python -m venv /opt/cdna \
  && /opt/cdna/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
 
 FROM python:3.12-slim
-RUN useradd --create-home --uid 10001 cdna && install -d -o cdna /home/cdna/data
+RUN useradd --create-home --uid 10001 cdna
 COPY --from=build /opt/cdna /opt/cdna
 ENV PATH=/opt/cdna/bin:$PATH
 USER cdna

@@ -1,8 +1,9 @@
-# A development cluster: docker compose -f docker/compose.yaml up --build
+# A development cluster, which keeps nothing when it is taken down:
+#   docker compose -f docker/compose.yaml up --build
 name: cdna
 
 x-worker: &worker
-  build:
+  build: &build
     context: ..
     dockerfile: docker/Dockerfile
   restart: unless-stopped
@@ -10,10 +11,13 @@ x-worker: &worker
   environment:
     CDNA_KAFKA: kafka:19092
     CDNA_LISTEN: 0.0.0.0:9100  # Inside the container, for a Prometheus on this network.
-    CDNA_DATA: /home/cdna/data
+    CDNA_LEDGER: http://chain:8545
+    CDNA_CONTRACT: "0x5fbdb2315678afecb367f032d93f642f64180aa3"  # The development key's first.
   depends_on:
     kafka:
       condition: service_healthy
+    deploy:
+      condition: service_completed_successfully
   healthcheck:
     test: [CMD, python, -c, "from urllib.request import urlopen; urlopen('http://127.0.0.1:9100/health')"]
     start_period: 60s
@@ -22,7 +26,6 @@ services:
   kafka:
     image: apache/kafka:4.3.1
     ports: ["127.0.0.1:9092:9092"]
-    volumes: ["kafka:/var/lib/kafka/data"]
     environment:
       KAFKA_NODE_ID: 1
       KAFKA_PROCESS_ROLES: broker,controller
@@ -32,7 +35,6 @@ services:
       KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:9092,WORKERS://kafka:19092
       KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: HOST:PLAINTEXT,WORKERS:PLAINTEXT,CONTROLLER:PLAINTEXT
       KAFKA_INTER_BROKER_LISTENER_NAME: WORKERS
-      KAFKA_LOG_DIRS: /var/lib/kafka/data
       KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
       KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: 0
@@ -46,6 +48,17 @@ services:
     user: node
     command: [npx, --yes, "@foundry-rs/anvil@1.7.1", --host, 0.0.0.0]
     ports: ["127.0.0.1:8545:8545"]
+    healthcheck:
+      test: [CMD, node, -e, "require('net').connect(8545, '127.0.0.1', () => process.exit())"]
+      interval: 5s
+      start_period: 60s
+
+  deploy:
+    build: *build
+    command: [deploy, --ledger, "http://chain:8545"]
+    depends_on:
+      chain:
+        condition: service_healthy
 
   intake:
     <<: *worker
@@ -58,8 +71,3 @@ services:
   recorder:
     <<: *worker
     command: [worker, recorder]
-    volumes: ["chains:/home/cdna/data"]
-
-volumes:
-  kafka:
-  chains:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.command import cdna
-from tests.support.services import dev_broker, unavailable
+from tests.support.services import dev_broker, dev_node, unavailable
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -25,7 +25,7 @@ def shared():
 @pytest.fixture(scope="session")
 def small_trace(tmp_path_factory):
     path = tmp_path_factory.mktemp("trace") / "small.csv"
-    cdna("generate", "--users", 200, "--hours", 3, "--out", path)
+    cdna("generate", "--users", 900, "--hours", 3, "--out", path)
     return path
 
 
@@ -53,3 +53,20 @@ def day(tmp_path_factory):
     cdna("generate", "--users", 3500, "--hours", 24, "--out", folder / "day.csv")
     cdna("replay", folder / "day.csv", "--out", folder / "run")
     return folder / "day.csv", folder / "run"
+
+
+@pytest.fixture(scope="session")
+def anvil(tmp_path_factory):
+    """The URL of a real node. Tests keep apart on it by their contracts."""
+    node = dev_node(tmp_path_factory.mktemp("anvil"))
+    child = node.start()
+    yield node.url
+    child.kill()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _indexes_go_to_a_scratch_folder(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        folder = tmp_path_factory.mktemp("indexes")
+        patch.setattr("cdna_app.sources.cache_folder", lambda: folder)
+        yield

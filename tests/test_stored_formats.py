@@ -6,7 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from cdna_streams.checkpoints import Checkpoint
+from cdna_streams.entries import read_batches
+from cdna_streams.topics import Output, Topic
 from tests.support.command import cdna
+from tests.support.stages import Pipeline
 
 STORED = Path(__file__).parent / "stored"
 
@@ -22,8 +26,26 @@ def test_a_stored_run_verifies_and_answers_queries(run):
     assert (verdict["digest"], verdict["head"]) == (summary["digest"], summary["chain"]["head"])
     trades = cdna("audit", "trades", run, "--user", "ana", "--json").json
     assert {trade["seller"] for trade in trades} == {"kiosk"}
+    assert cdna("audit", "round", run, 0).json["result"]["matches"][0]["seller"] == "kiosk"
+    assert cdna("audit", "check-receipt", run, run / "receipt.json", "--json").json["ok"]
+    assert cdna("claim", run, "kiosk", "--json").json["paid_micro"] > 0
 
 
 def test_a_stored_runs_settings_are_accepted(run, small_trace, tmp_path):
     options = ("--settings", run / "settings.toml", "--ledger", "none", "--json")
     assert cdna("replay", small_trace, "--out", tmp_path / "new", *options).json["trades"] > 0
+
+
+@pytest.mark.parametrize("folder", sorted(STORED.glob("workers-*")), ids=lambda path: path.name)
+def test_workers_go_on_from_stored_checkpoints_and_entries(folder):
+    """They were saved with one trade made, and a report on it still in the journal."""
+    saved = [
+        Checkpoint.unpack((folder / name).read_bytes()).state for name in ("market", "recorder")
+    ]
+    pipeline = Pipeline(saved=saved)
+    pipeline.deliver([Output(Topic.JOURNAL, "", (folder / "journal-entry").read_bytes())])
+    pipeline.wait(20)
+    pipeline.wait(10)
+    ((score,),) = (result["events"] for result in pipeline.read(Topic.SCORES))
+    assert (score["user"], score["reliability"]) == ("kiosk", 0.9)
+    assert read_batches(pipeline.written[Topic.BATCHES][0]).sequence == 1

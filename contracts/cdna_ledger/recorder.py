@@ -1,12 +1,18 @@
-"""Putting a replay's rounds on the chain, each exactly once."""
+"""Putting a replay's rounds on the chain."""
 
-from typing import NamedTuple
+import time
+from collections.abc import Callable
+from typing import IO, NamedTuple
 
-from cdna.errors import FaultError
+from cdna.errors import ServiceError, StorageError
 from cdna.records import Round
 from cdna_ledger.batches import Batch, Packer
-from cdna_ledger.chain.operator import Operator
+from cdna_ledger.chain.transactions import POLL_S
+from cdna_ledger.courier import Courier, diverged
 from cdna_ledger.hashing import EMPTY_HEAD, next_head, to_hex
+
+_MOST_UNCONFIRMED = 16
+_OUTAGE_S, _STALL_S = 60.0, 1800.0
 
 
 class ChainSummary(NamedTuple):
@@ -23,37 +29,69 @@ class Recorder:
     state can fall out of step with it in a crash.
     """
 
-    def __init__(self, operator: Operator) -> None:
-        self._operator, self._packer = operator, Packer()
-        ledger = operator.ledger
-        self._recorded = [(batch.head, batch.tx) for batch in ledger.batches(ledger.tip())]
-        self._sequence, self._head, self._gas_used = 0, EMPTY_HEAD, 0
+    def __init__(self, courier: Courier, spool: IO[bytes], base: int = 0) -> None:
+        """The run begins after `base` batches. `spool` keeps its own, should blocks be undone."""
+        self._courier, self._spool, self._packer = courier, spool, Packer()
+        self._base = self._confirmed = base
+        self._ends = [0]
+        self.wait: Callable[[float], None] = time.sleep
+        """How to pass some seconds while the chain is behind."""
+        self._head = courier.operator.ledger.batch(base - 1).head if base else EMPTY_HEAD
 
     def add(self, round_: Round) -> None:
         for batch in self._packer.add(round_):
             self.record(batch)
 
+    def record(self, batch: Batch) -> None:
+        self._head = next_head(self._head, *batch)
+        try:
+            self._spool.seek(self._ends[-1])
+            self._spool.write(batch.root + batch.payload)
+            self._spool.flush()
+        except OSError as error:
+            raise StorageError(
+                f"a scratch file: {error.strerror}. Check the space on its disk."
+            ) from None
+        self._ends.append(self._spool.tell())
+        self._deliver(leaving=_MOST_UNCONFIRMED)
+
     def finish(self) -> ChainSummary:
         for batch in self._packer.flush():
             self.record(batch)
-        if self._sequence < len(self._recorded):
-            raise self._diverged()
-        return ChainSummary(to_hex(self._head), self._sequence, self._gas_used)
-
-    def record(self, batch: Batch) -> None:
-        self._head = next_head(self._head, batch.root, batch.payload)
-        if self._sequence < len(self._recorded):
-            head, tx = self._recorded[self._sequence]
-            if head != self._head:
-                raise self._diverged()
-            receipt = self._operator.ledger.web3.eth.get_transaction_receipt(tx)  # type: ignore[arg-type]
-        else:
-            receipt = self._operator.record(self._sequence, batch)
-        self._sequence += 1
-        self._gas_used += receipt["gasUsed"]
-
-    def _diverged(self) -> FaultError:
-        return FaultError(
-            f"batch {self._sequence} on the chain is not the one that this replay makes. "
-            "Resume with the release that began the run, or replay into a new folder."
+        self._deliver(leaving=0)
+        sequences = range(self._base, self._end)
+        if sequences and self._courier.operator.ledger.batch(self._end - 1).head != self._head:
+            raise diverged(self._end - 1)
+        return ChainSummary(
+            to_hex(self._head), len(sequences), sum(map(self._courier.gas_used, sequences))
         )
+
+    @property
+    def _end(self) -> int:
+        return self._base + len(self._ends) - 1
+
+    def _batch_at(self, sequence: int) -> Batch:
+        if sequence < self._base:
+            raise diverged(sequence)
+        start, end = self._ends[sequence - self._base : sequence - self._base + 2]
+        self._spool.seek(start)
+        return Batch(self._spool.read(32), self._spool.read(end - start - 32))
+
+    def _deliver(self, leaving: int) -> None:
+        """Wait until at most so many batches are unconfirmed, through a short outage too."""
+        answered = progressed = time.monotonic()
+        while True:
+            try:
+                before = self._confirmed
+                self._confirmed = self._courier.advance(self._end, self._batch_at)
+            except ServiceError:
+                if time.monotonic() - answered > _OUTAGE_S:
+                    raise
+            else:
+                if self._end - self._confirmed <= leaving:
+                    return
+                answered = time.monotonic()
+                progressed = answered if self._confirmed > before else progressed
+            if time.monotonic() - progressed > _STALL_S:
+                raise ServiceError(f"batch {self._confirmed} was not confirmed in {_STALL_S:g} s.")
+            self.wait(POLL_S)

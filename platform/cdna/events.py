@@ -24,6 +24,7 @@ DEFAULT_MARKET = "main"
 MAX_MARKET_LENGTH = 64
 
 HexAddress = Annotated[str, Meta(pattern="^0x[0-9a-fA-F]{40}$", max_length=42)]
+HexSignature = Annotated[str, Meta(pattern="^0x[0-9a-fA-F]{130}$", max_length=132)]
 Offset = Annotated[float, Meta(ge=0, le=DAY_S)]
 Duration = Annotated[float, Meta(gt=0, le=DAY_S)]
 Rounds = Annotated[int, Meta(ge=1, le=1_000_000)]
@@ -84,12 +85,29 @@ class Channel(Event, frozen=True):
     open: bool
 
 
+class Proof(Strict, frozen=True):
+    """A report's signature, with the terms of the trade as its author was told them."""
+
+    author: HexAddress
+    partner: HexAddress
+    volume_bytes: Count
+    price_micro: Count
+    signature: HexSignature
+
+    def compact(self) -> bytes:
+        """The signature in the 64 bytes of EIP-2098, where the top bit of s holds v."""
+        signature = bytearray.fromhex(self.signature[2:])
+        signature[32] |= signature.pop() % 27 << 7
+        return bytes(signature)
+
+
 class Report(Event, frozen=True):
     """The share of a trade that the other side delivered, or paid."""
 
     user: Id
     trade: Count
     share: Share
+    proof: Proof | None = None
 
 
 Order = Bid | Offer
@@ -105,12 +123,14 @@ class _Notice(Event, frozen=True, forbid_unknown_fields=False):
 class Match(_Notice, frozen=True):
     """A trade, for the round that begins as it is announced. Report on it by its number."""
 
-    trade: int
+    trade: Count
     buyer: str
     seller: str
     channel: int
-    volume_bytes: int
-    price_micro: int
+    volume_bytes: Count
+    price_micro: Count
+    buyer_address: HexAddress
+    seller_address: HexAddress
 
 
 class Unmatched(_Notice, frozen=True):
@@ -140,15 +160,20 @@ class Refusal(StrEnum):
     UNKNOWN_VERSION = "unknown_version"
     OUT_OF_RANGE = "out_of_range"
     WRONG_TOPIC = "wrong_topic"
+    BAD_SIGNATURE = "bad_signature"
+    WRONG_LEDGER = "wrong_ledger"
     UNKNOWN_RUN = "unknown_run"
     NOT_ALLOWED = "not_allowed"
     REPEATED_MESSAGE = "repeated_message"
+    NOT_REGISTERED = "not_registered"
     ALREADY_REGISTERED = "already_registered"
     UNKNOWN_TRADE = "unknown_trade"
     NOT_YOUR_TRADE = "not_your_trade"
+    WRONG_TERMS = "wrong_terms"
     LATE_REPORT = "late_report"
     REPEATED_REPORT = "repeated_report"
     OVERLOADED = "overloaded"
+    LEDGER_REFUSED = "ledger_refused"
 
 
 class RefusedError(Exception):

@@ -20,10 +20,15 @@ _PR_SET_PDEATHSIG = 1
 _STOP_S = 30
 
 
+def cache_folder() -> Path:
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cdna")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
 def cached(name: str, fill: Callable[[Path], None]) -> Path:
     """The cache folder `name`. If it is missing, `fill` makes it, whole or not at all."""
-    base = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cdna")
-    base.mkdir(parents=True, exist_ok=True)
+    base = cache_folder()
     with FileLock(base / f"{name}.lock"):
         if not (base / name).exists():
             with TemporaryDirectory(dir=base) as scratch:
@@ -75,12 +80,17 @@ class Child:
             raise self._failure(f"ended with status {self.process.returncode}")
 
     def wait_until(self, ready: Callable[[], bool], timeout_s: float = 120) -> None:
+        """Or else end the process, and raise."""
         deadline = time.monotonic() + timeout_s
-        while not ready():
-            self.check()
-            if time.monotonic() > deadline:
-                raise self._failure(f"was not ready after {timeout_s:g} s")
-            time.sleep(0.05)
+        try:
+            while not ready():
+                self.check()
+                if time.monotonic() > deadline:
+                    raise self._failure(f"was not ready after {timeout_s:g} s")
+                time.sleep(0.05)
+        except BaseException:
+            self.kill()
+            raise
 
     def finish(self) -> None:
         """Wait for a process that should end by itself, and succeed."""

@@ -44,7 +44,7 @@ class Chart(NamedTuple):
     def png(self) -> bytes:
         columns = min(len(self.panels), self.columns)
         rows = -(-len(self.panels) // columns)
-        figure = Figure(figsize=(max(5.2 * columns, 6.5), 3.7 * rows + 0.4), layout="constrained")
+        figure = Figure(figsize=(max(5.2 * columns, 6.5), 4.2 * rows + 0.4), layout="constrained")
         figure.suptitle(self.title, fontweight="bold")
         for number, panel in enumerate(self.panels, 1):
             _draw(figure.add_subplot(rows, columns, number), panel)
@@ -76,4 +76,11 @@ def _draw(axes: Axes, panel: Panel) -> None:
     axes.set_yscale("log" if panel.log_y else "linear")
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    axes.legend(frameon=False, fontsize=9)
+    short = max(map(len, panel.series)) < 14
+    axes.legend(
+        frameon=False,
+        fontsize=9,
+        ncols=3 if short else 2,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.17),
+    )

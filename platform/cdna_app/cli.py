@@ -9,7 +9,19 @@ from typing import Annotated
 import typer
 
 from cdna.errors import CdnaError, printable
-from cdna_app.commands import audit, clear, dev, generate, paper, replay, worker
+from cdna_app.commands import (
+    audit,
+    clear,
+    deploy,
+    dev,
+    generate,
+    keys,
+    paper,
+    payments,
+    replay,
+    sign,
+    worker,
+)
 from cdna_app.commands.options import command_group
 
 app = command_group("Trade spare mobile data and spectrum, replay traces, and audit the ledger.")
@@ -19,6 +31,11 @@ app.command()(generate.generate)
 app.command()(clear.clear)
 app.command()(paper.paper)
 app.add_typer(audit.app, name="audit")
+app.command()(deploy.deploy)
+app.command()(payments.settle)
+app.command()(payments.claim)
+app.command()(sign.sign)
+app.add_typer(keys.app, name="key")
 app.add_typer(worker.app, name="worker")
 app.add_typer(dev.app, name="dev")
 

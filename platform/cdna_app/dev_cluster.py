@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from cdna.processes import Child
+from cdna_app.recording import LedgerChoice
 from cdna_streams.broker import Broker
 from cdna_streams.config import Config
 from cdna_streams.dev_broker import DevBroker
@@ -24,7 +25,9 @@ def start_worker(role: str, log: Path, config: Mapping[str, object], *options: o
 
 
 @contextmanager
-def dev_cluster(tell: Callable[[str], None]) -> Iterator[tuple[Config, Callable[[], None]]]:
+def dev_cluster(
+    ledger: LedgerChoice, tell: Callable[[str], None]
+) -> Iterator[tuple[Config, Callable[[], None]]]:
     with TemporaryDirectory(prefix="cdna-cluster-") as scratch, ExitStack() as stack:
         folder = Path(scratch)
         broker = DevBroker(folder, tell=tell)
@@ -34,8 +37,11 @@ def dev_cluster(tell: Callable[[str], None]) -> Iterator[tuple[Config, Callable[
         # A first start compiles kernels before the market worker joins.
         config = Config(kafka=broker.address, patience_s=300)
         Broker(config).close()
+        fields = {"kafka": broker.address, "data": folder / "chains"}
+        if ledger.is_node:
+            fields |= {"ledger": ledger.where, "confirmations": ledger.confirmations}
+            fields |= {"operator_key": ledger.key.secret.hex()} if ledger.key else {}
         for role in ROLES:
-            fields = {"kafka": broker.address, "data": folder / "chains"}
             children.append(start_worker(role, folder / f"{role}.log", fields))
             stack.callback(children[-1].kill)
 

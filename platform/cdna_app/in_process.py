@@ -1,49 +1,50 @@
-"""A replay with no server: the engines and the chain run in this process."""
+"""A replay with no server: the engines and the recorder run in this process."""
 
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
-
+from cdna.archive import pack_round
 from cdna.engine import Engine, RoundResult
 from cdna.errors import InputError, quoted
-from cdna.simulation.feed import Feed, FeedRound
-from cdna_app.run_folder import RunFolder
-from cdna_app.summary import Chain
-from cdna_app.tally import Tally
+from cdna.events import RefusedError
+from cdna.simulation.feed import FeedRound
+from cdna_app.transport import Play
+from cdna_ledger.recorder import ChainSummary
 
 
 class InProcess:
+    forgets = False
+
     def stream_name(self) -> None:
         return None
 
-    def play(
-        self, feed: Feed, rounds: Iterator[FeedRound], folder: RunFolder, tally: Tally
-    ) -> Chain | None:
-        with ExitStack() as stack:
-            recorder = None
-            if folder.manifest().ledger != "none":
-                from cdna_ledger.chain.embedded import operate_embedded
-                from cdna_ledger.recorder import Recorder
+    def play(self, play: Play) -> ChainSummary | None:
+        feed, restored = play.feed, play.ledger.restored.engines
+        engines = [
+            restored.get(m) or Engine(m, feed.settings, feed.origin_s) for m in feed.trace.markets
+        ]
+        engine_of = dict(zip(feed.trace.markets, engines, strict=True))
+        with play.ledger.recorder(play.folder.chain) as recorder:
+            for fed in play.rounds:
+                for market in fed.events:
+                    result = _close(engine_of[market], fed, play)
+                    play.tally.add_result(fed.number, result.unmatched, result.clearing.unstable)
+                    play.tally.add_records(result.round)
+                    play.keep(market, fed.number, pack_round(result.clearing))
+                    if recorder:
+                        recorder.add(result.round)
+            return recorder.finish() if recorder else None
 
-                recorder = Recorder(stack.enter_context(operate_embedded(folder.chain)))
-            for result in results(feed, rounds):
-                tally.add_result(result.round.number, result.unmatched, result.clearing.unstable)
-                tally.add_records(result.round)
-                if recorder:
-                    recorder.add(result.round)
-            return Chain(*recorder.finish()) if recorder else None
 
-
-def results(feed: Feed, rounds: Iterable[FeedRound]) -> Iterator[RoundResult]:
-    """What each market makes of each round. The devices answer in between."""
-    engines = {name: Engine(name, feed.settings, feed.origin_s) for name in feed.trace.markets}
-    for fed in rounds:
-        for market, events in fed.events.items():
-            engine = engines[market]
-            for event in events:
-                engine.apply(event)
-            result = engine.close(fed.number)
-            if result.overload:
-                raise InputError(f"in round {fed.number} of {quoted(market)}, {result.overload}")
-            for report in feed.population.reports(result.matches, fed.time_s):
-                engine.apply(report)
-            yield result
+def _close(engine: Engine, fed: FeedRound, play: Play) -> RoundResult:
+    """One market's round, with the devices' answers."""
+    try:
+        for event in fed.events[engine.market]:
+            engine.apply(event)
+    except RefusedError as error:
+        raise InputError(
+            f"in round {fed.number} of {quoted(engine.market)}, {error.detail}."
+        ) from None
+    result = engine.close(fed.number)
+    if result.overload:
+        raise InputError(f"in round {fed.number} of {quoted(engine.market)}, {result.overload}")
+    for report in play.reports(engine.market, result.matches, fed.time_s):
+        engine.apply(report)
+    return result

@@ -5,17 +5,15 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing
 
 from cdna.events import Match, Report, Unmatched
-from cdna.simulation.feed import Feed, FeedRound
 from cdna_app.files import replacing
-from cdna_app.run_folder import RunFolder
-from cdna_app.summary import Chain
-from cdna_app.tally import Tally
+from cdna_app.transport import Play
 from cdna_ledger.batches import Joiner
-from cdna_ledger.chain.embedded import operate_embedded
-from cdna_ledger.recorder import Recorder
+from cdna_ledger.operator_key import development_key
+from cdna_ledger.recorder import ChainSummary
+from cdna_ledger.signing import EMBEDDED
 from cdna_streams.broker import Broker
 from cdna_streams.config import Config
-from cdna_streams.messages import Open
+from cdna_streams.messages import ChainKind, Open
 from cdna_streams.stream_replay import ReplayLink
 
 Services = AbstractContextManager[tuple[Config, Callable[[], None]]]
@@ -23,56 +21,59 @@ Services = AbstractContextManager[tuple[Config, Callable[[], None]]]
 
 
 class OverKafka:
-    def __init__(self, services: Services, resume: bool) -> None:
-        self._services, self._resume = services, resume
+    def __init__(self, services: Services, *, resume: bool, private: bool) -> None:
+        self._services, self._resume, self.forgets = services, resume, private
 
     def stream_name(self) -> str:
         return f"run-{secrets.token_hex(8)}"
 
-    def play(
-        self, feed: Feed, rounds: Iterator[FeedRound], folder: RunFolder, tally: Tally
-    ) -> Chain | None:
-        manifest, joiner, recorder = folder.manifest(), Joiner(), None
-        assert manifest.stream is not None
+    def play(self, play: Play) -> ChainSummary | None:
+        joiner, chain = Joiner(), play.folder.chain
         with ExitStack() as stack:
-            config, check_services = stack.enter_context(self._services)
-            link = ReplayLink(
-                stack.enter_context(closing(Broker(config))),
-                manifest.stream,
-                feed.trace.markets,
-                Open(
-                    feed.settings,
-                    feed.origin_s,
-                    "none" if manifest.ledger == "none" else "embedded",
-                ),
-                resume=self._resume,
-                check_services=check_services,
-            )
-            if manifest.ledger != "none":
+            link = self._link(play, stack)
+            if play.ledger.choice.where == "embedded":
                 # Kept only when whole: on another broker, a resumed run is cut into other batches.
-                scratch = stack.enter_context(replacing(folder.chain))
-                recorder = Recorder(stack.enter_context(operate_embedded(scratch)))
-            for _ in _exchange(link, feed, rounds, tally):
+                chain = stack.enter_context(replacing(chain))
+            if recorder := stack.enter_context(play.ledger.recorder(chain, sends=False)):
+                recorder.wait = link.listen
+            for _ in _exchange(link, play):
+                for archived in link.archived():
+                    play.keep(*archived)
                 for batch in link.batches():
                     for round_ in joiner.add(batch):
-                        tally.add_records(round_)
+                        play.tally.add_records(round_)
                     if recorder:
                         recorder.record(batch)
-            return Chain(*recorder.finish()) if recorder else None
+            return recorder.finish() if recorder else None
+
+    def _link(self, play: Play, stack: ExitStack) -> ReplayLink:
+        (choice, operator, base, _), run = play.ledger, play.folder.manifest().stream
+        assert run is not None
+        kind: ChainKind = "node" if operator else "none" if choice.where == "none" else "embedded"
+        config, check_services = stack.enter_context(self._services)
+        return ReplayLink(
+            stack.enter_context(closing(Broker(config))),
+            run,
+            play.feed.trace.markets,
+            Open(play.feed.settings, play.feed.origin_s, kind, base, archive=True),
+            (operator.key, operator.ledger.domain)
+            if operator
+            else (choice.key or development_key(), EMBEDDED),
+            resume=self._resume,
+            check_services=check_services,
+        )
 
 
-def _exchange(
-    link: ReplayLink, feed: Feed, rounds: Iterator[FeedRound], tally: Tally
-) -> Iterator[None]:
+def _exchange(link: ReplayLink, play: Play) -> Iterator[None]:
     """Play the rounds, pausing after each and after the end."""
     reports: dict[str, list[Report]] = {}
-    for fed in rounds:
+    for fed in play.rounds:
         for market, parts in link.close_round(fed.number, fed.events, reports).items():
             notices = [notice for part in parts for notice in part.events]
             unmatched = [notice for notice in notices if isinstance(notice, Unmatched)]
-            tally.add_result(fed.number, unmatched, unstable=not parts[0].stable)
+            play.tally.add_result(fed.number, unmatched, unstable=not parts[0].stable)
             matches = [notice for notice in notices if isinstance(notice, Match)]
-            reports[market] = feed.population.reports(matches, fed.time_s)
+            reports[market] = play.reports(market, matches, fed.time_s)
         yield
     link.end()
     yield

@@ -2,31 +2,25 @@
 
 import time
 from collections.abc import Callable, Iterator
-from functools import partial
-from typing import Protocol
 
 from cdna.errors import ServiceError, StorageError
 from cdna.settings import Settings
 from cdna.simulation.feed import Feed, FeedRound
 from cdna.traces.trace import Trace
-from cdna_app.auditing import write_index
+from cdna_app.archive_file import writing_archive
+from cdna_app.devices import Devices
 from cdna_app.in_process import InProcess
+from cdna_app.recording import LedgerChoice, attach
 from cdna_app.run_folder import Manifest, RunFolder
+from cdna_app.sources import Source
 from cdna_app.summary import Chain, Summary
 from cdna_app.tally import Tally
-from cdna_ledger.keys import device_address
+from cdna_app.transport import Play, Transport
+from cdna_ledger.chain.node import public_part
+from cdna_ledger.signing import EMBEDDED
 
 Progress = Callable[[int, int], None]
-
-
-class Transport(Protocol):
-    def stream_name(self) -> str | None:
-        """What a new run goes by on Kafka."""
-
-    def play(
-        self, feed: Feed, rounds: Iterator[FeedRound], folder: RunFolder, tally: Tally
-    ) -> Chain | None:
-        """Take the `rounds` of `feed` through its markets, and onto the folder's chain."""
+_EMBEDDED = LedgerChoice()
 
 
 def run_replay(
@@ -34,7 +28,7 @@ def run_replay(
     settings: Settings,
     folder: RunFolder,
     *,
-    ledger: str = "embedded",
+    ledger: LedgerChoice = _EMBEDDED,
     transport: Transport | None = None,
     speed: float | None = None,
     resume: bool = False,
@@ -44,7 +38,7 @@ def run_replay(
     transport = transport or InProcess()
     manifest = Manifest(
         trace_sha256=trace.fingerprint(),
-        ledger=ledger,
+        ledger=public_part(ledger.where) if ledger.is_node else ledger.where,
         stream=transport.stream_name(),
         settings=settings,
         users=trace.users,
@@ -53,15 +47,44 @@ def run_replay(
         try:
             folder.begin(manifest, resume)
             if not folder.finished:
-                feed, tally = Feed(trace, settings, partial(device_address, settings.seed)), Tally()
-                chain = transport.play(feed, _paced(feed, speed, tally, on_progress), folder, tally)
-                if chain:
-                    write_index(folder)
-                folder.finish(tally.summary(trace, settings, chain))
+                _replay(trace, folder, ledger, transport, speed, on_progress)
         except (StorageError, ServiceError) as error:
             error.add_note("Nothing is lost: run the same command again with --resume.")
             raise
     return folder.summary()
+
+
+def _replay(
+    trace: Trace,
+    folder: RunFolder,
+    ledger: LedgerChoice,
+    transport: Transport,
+    speed: float | None,
+    on_progress: Progress,
+) -> None:
+    settings, attached = (
+        folder.manifest().settings,
+        attach(ledger, folder, trace, afresh=transport.forgets),
+    )
+    domain = attached.operator.ledger.domain if attached.operator else EMBEDDED
+    unchecked = ledger.where == "none" and transport.stream_name() is None
+    devices, tally = (
+        Devices(settings.seed, None if unchecked else domain),
+        Tally(attached.restored.digest),
+    )
+    origin_s = next(
+        (engine.charter.origin_s for engine in attached.restored.engines.values()), None
+    )
+    feed = Feed(trace, settings, devices.address_of, origin_s)
+    with writing_archive(folder.rounds) as keep:
+        rounds = _paced(feed, speed, tally, on_progress)
+        recorded = transport.play(Play(feed, rounds, devices, attached, folder, tally, keep))
+    chain = recorded and Chain(*recorded, contract=domain.contract if ledger.is_node else None)
+    if chain:
+        Source(folder, ledger.where if ledger.is_node else None).write_index(
+            attached.base + chain.transactions
+        )
+    folder.finish(tally.summary(trace, settings, chain))
 
 
 def _paced(

@@ -26,6 +26,11 @@ class Manifest(msgspec.Struct, kw_only=True):
     version: int = FORMAT_VERSION
     trace_sha256: str
     ledger: str
+    """embedded, none, or a node's URL without whatever could be a secret."""
+    contract: str | None = None
+    """On a node."""
+    base: int = 0
+    """How many batches that contract had before this run."""
     stream: str | None = None
     """The run's name on Kafka, if it goes through workers."""
     settings: Settings
@@ -38,6 +43,7 @@ class RunFolder:
         self.path = path
         self.chain = path / "chain.sqlite"
         self.index = path / "index.sqlite"
+        self.rounds = path / "rounds.sqlite"
         self._manifest = path / "run.json"
         self._summary = path / "summary.json"
 
@@ -66,6 +72,9 @@ class RunFolder:
 
     def summary(self) -> Summary:
         return validated(read_json(self._summary), Summary, str(self._summary))
+
+    def amend(self, manifest: Manifest) -> None:
+        _write_json(self._manifest, manifest)
 
     def finish(self, summary: Summary) -> None:
         _write_json(self._summary, summary)

@@ -11,6 +11,7 @@ class Chain(msgspec.Struct):
     head: str
     transactions: int
     gas_used: int
+    contract: str | None = None
 
 
 class Summary(msgspec.Struct, kw_only=True):
@@ -54,6 +55,7 @@ class Summary(msgspec.Struct, kw_only=True):
             lines.append(
                 ("Chain", f"{plural(chain.transactions, 'batch')}, {chain.gas_used:,} gas")
             )
+            lines += [("Contract", chain.contract)] if chain.contract else []
             lines.append(("Head", chain.head))
         return [*lines, ("Digest", self.digest)]
 

@@ -14,10 +14,10 @@ from cdna_app.summary import Chain, Summary
 
 
 class Tally:
-    def __init__(self) -> None:
+    def __init__(self, digest: Digest) -> None:
         self.rounds = 0
         """Those in which anyone bid or offered, in any market."""
-        self._digest = Digest()
+        self._digest = digest
         self._unmatched = Counter[str]()
         self._unstable: set[int] = set()
         self._unreported: dict[tuple[str, int], int] = {}

@@ -1,69 +1,104 @@
 """The chains that a recorder writes: one for each run."""
 
+import logging
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack
-from itertools import chain
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from cdna.errors import FaultError
+from cdna.errors import FaultError, InputError, ServiceError
 from cdna_ledger.batches import Batch
 from cdna_ledger.chain.embedded import operate_embedded
-from cdna_ledger.chain.operator import Operator
+from cdna_ledger.chain.node import operate_node
+from cdna_ledger.chain.transactions import POLL_S
+from cdna_ledger.courier import BatchAt, InstantCourier, NodeCourier
+from cdna_ledger.keys import Key
 from cdna_streams.broker import Broker
-from cdna_streams.entries import Sealed, read_batches
+from cdna_streams.entries import Destination, Sealed, read_batches
 from cdna_streams.topics import Topic
 
-_MOST_OPEN = 16
+_RETRY_S = 2.0
+logger = logging.getLogger(__name__)
 
 
 class RunChains:
     """A chain that lacks older batches, as on an empty disk, gets them again from Kafka."""
 
-    def __init__(self, broker: Broker) -> None:
-        self._broker = broker
-        self._open: dict[str, tuple[Operator, ExitStack]] = {}
+    def __init__(self, broker: Broker, key: Key | None) -> None:
+        self._broker, self._key = broker, key
+        self._couriers: dict[str, NodeCourier] = {}
+        self._next_try: dict[str, float] = {}
 
-    def confirm(self, run: str, ledger: str, pending: list[Sealed]) -> int:
-        if ledger == "none":
-            return pending[-1].sequence + 1
-        try:
-            operator = self._operator(run)
-        except Timeout:  # A recorder that shares this disk has not let go of the run yet.
+    def confirm(self, run: str, destination: Destination, pending: list[Sealed]) -> int:
+        first, end = pending[0].sequence, pending[-1].sequence + 1
+        if destination.chain == "none":
+            return end
+        if time.monotonic() < self._next_try.get(run, 0):
             return 0
-        count = operator.ledger.call("batches")
-        older = self._sealed(run) if count < pending[0].sequence else ()
-        for batch in chain(older, pending):
-            if batch.sequence == count:
-                operator.record(count, Batch(batch.root, batch.payload))
-                count += 1
-        for batch in pending:
-            if operator.ledger.call("roots", batch.sequence) != batch.root:
-                raise FaultError(
-                    f"the chain in {self._folder(run)} does not have the batch {batch.sequence} "
-                    "that Kafka has. Give this recorder its own --data."
+        batch_at = self._batches(run, pending)
+        try:
+            if destination.chain == "embedded":
+                count = self._embedded(run, first, end, batch_at)
+            else:
+                count = self._courier(run, destination, first).advance(end, batch_at)
+        except (ServiceError, Timeout) as error:  # Timeout: another process holds the folder.
+            logger.warning("the chain is out of reach", extra={"run": run, "cause": str(error)})
+            self._next_try[run] = time.monotonic() + _RETRY_S
+            return 0
+        self._next_try[run] = time.monotonic() + POLL_S * (count < end)
+        return count
+
+    def _embedded(self, run: str, first: int, end: int, batch_at: BatchAt) -> int:
+        """Held only while it is written, so that it can be settled, or move to another recorder."""
+        folder = Path(self._broker.config.data, run)
+        folder.mkdir(parents=True, exist_ok=True)
+        with (
+            FileLock(folder / ".lock", blocking=False),
+            operate_embedded(folder / "chain.sqlite") as operator,
+        ):
+            try:
+                return InstantCourier(operator, first).advance(end, batch_at)
+            except FaultError as error:
+                error.add_note(
+                    f"It is in {folder}, which market workers must see as their --data too."
                 )
-        return int(count)
+                raise
 
-    def close(self) -> None:
-        while self._open:
-            self._open.popitem()[1][1].close()
+    def _courier(self, run: str, destination: Destination, first: int) -> NodeCourier:
+        if run not in self._couriers:
+            config = self._broker.config
+            if config.ledger == "embedded":
+                raise InputError("the recorder has no node. Start it with --ledger URL.")
+            operator = operate_node(config.ledger, destination.domain.contract, self._key)
+            if operator.ledger.domain != destination.domain:
+                raise InputError(
+                    f"the recorder's node is not on chain {destination.domain.chain_id}."
+                )
+            if destination.owner not in (None, operator.key.address):
+                raise InputError(
+                    "the recorder has another key than the one that began this replay."
+                )
+            self._couriers[run] = NodeCourier(operator, first, config.confirmations)
+        return self._couriers[run]
 
-    def _folder(self, run: str) -> Path:
-        return Path(self._broker.config.data, run)
+    def _batches(self, run: str, pending: list[Sealed]) -> BatchAt:
+        older = self._sealed(run)
 
-    def _operator(self, run: str) -> Operator:
-        if run not in self._open:
-            if len(self._open) == _MOST_OPEN:
-                self._open.pop(next(iter(self._open)))[1].close()
-            folder = self._folder(run)
-            folder.mkdir(parents=True, exist_ok=True)
-            with ExitStack() as stack:
-                stack.enter_context(FileLock(folder / ".lock").acquire(blocking=False))
-                operator = stack.enter_context(operate_embedded(folder / "chain.sqlite"))
-                self._open[run] = operator, stack.pop_all()
-        return self._open[run][0]
+        def batch_at(sequence: int) -> Batch:
+            nonlocal older
+            if sequence >= pending[0].sequence:
+                found: Sealed | None = pending[sequence - pending[0].sequence]
+            else:  # Mostly asked for in order, so the last search goes on.
+                found = next((each for each in older if each.sequence == sequence), None)
+                if found is None:
+                    older = self._sealed(run)
+                    found = next((each for each in older if each.sequence == sequence), None)
+            if found is None:
+                raise FaultError(f"neither the chain nor Kafka has batch {sequence} of {run}.")
+            return Batch(found.root, found.payload)
+
+        return batch_at
 
     def _sealed(self, run: str) -> Iterator[Sealed]:
         self._broker.flush()

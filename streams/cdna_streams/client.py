@@ -1,21 +1,25 @@
 """A live market's client."""
 
 import os
-import secrets
 import time
 from collections import deque
-from collections.abc import Iterator
-from typing import Any, Self
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import Any, Self, TypeVar
 
 from cdna import events
 from cdna.errors import InputError
 from cdna.schema import plain, validated
+from cdna_ledger.keys import Key
+from cdna_ledger.signing import signed_report
 from cdna_streams.broker import Broker
 from cdna_streams.config import load_config
 from cdna_streams.inbox import Inbox
-from cdna_streams.messages import LIVE, VERSION, Envelope, Rejection, Result
-from cdna_streams.sender import Sender
+from cdna_streams.messages import LIVE, Rejection, Result
+from cdna_streams.requests import Requests, development_key_of
 from cdna_streams.topics import Topic, market_key
+
+_E = TypeVar("_E", bound=events.Event)
 
 
 class Client:
@@ -27,6 +31,9 @@ class Client:
         kafka: the brokers, as HOST:PORT, with commas between several.
         market: a market comes into being with its first event.
         config: a TOML file with TLS, SASL and other settings. `CDNA_*` variables override it.
+            It also names the ledger, if that is not the embedded one.
+        keys: each user's key. On a development chain, one that is missing follows from the id.
+        gateway: a key that the market knows, to sign whole batches in the users' place.
 
     Raises:
         InputError: from any method, for a field that is unknown or out of range.
@@ -39,10 +46,18 @@ class Client:
         market: str = events.DEFAULT_MARKET,
         *,
         config: str | os.PathLike[str] | None = None,
+        keys: Mapping[str, Key] | None = None,
+        gateway: Key | None = None,
     ) -> None:
-        self.market = validated({"version": VERSION, "market": market}, Envelope, "Client").market
-        self._broker = broker = Broker(load_config(config, kafka=kafka))
-        self._sender, self._inbox = Sender(broker, LIVE, secrets.token_hex(8)), Inbox()
+        if not (isinstance(market, str) and 0 < len(market) <= events.MAX_MARKET_LENGTH):
+            raise InputError(
+                f"a market's name is text of 1 to {events.MAX_MARKET_LENGTH} characters."
+            )
+        settings = load_config(config, kafka=kafka)
+        self.market, self._domain = market, settings.domain()
+        self._keys, self._gateway = dict(keys or {}), gateway
+        self._broker = broker = Broker(settings)
+        self._requests, self._inbox = Requests(self._domain), Inbox()
         self._unread: deque[events.Notice | Rejection] = deque()
         self._key = market_key(LIVE, market)
         topics = (Topic.MATCHES, Topic.SCORES, Topic.REJECTED)
@@ -64,17 +79,19 @@ class Client:
 
     def report(self, user: str, match: events.Match, share: float) -> None:
         """Say what share of `match` the other side delivered, or paid."""
-        self.send(_checked(events.Report, user=user, trade=match.trade, share=share))
+        report = _checked(events.Report, user=user, trade=match.trade, share=share)
+        self.send(signed_report(self._key_of(user), self._domain, self.market, match, report))
 
     def send(self, *batch: events.Input) -> None:
-        """Send many events at once, which is much faster than one by one."""
+        """Send many events at once. Through a gateway that is much faster than one by one.
+
+        A gateway must `Register` each user before its first order.
+        """
         if not all(isinstance(event, events.Input) for event in batch):
             raise InputError("send takes events, such as Bid and Offer, one to an argument.")
-        reports = [event for event in batch if isinstance(event, events.Report)]
-        orders = [event for event in batch if not isinstance(event, events.Report)]
-        for topic, sent in ((Topic.BIDS, orders), (Topic.REPORTS, reports)):
-            if sent:
-                self._sender.send(topic, self.market, sent)
+        for (key, topic), run in groupby(batch, self._route):
+            for output in self._requests.signed(key, topic, self.market, list(run)):
+                self._broker.send(output)
         self._broker.flush()
 
     def follow(
@@ -106,13 +123,24 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _key_of(self, user: str) -> Key:
+        if user not in self._keys:
+            self._keys[user] = development_key_of(user, self._domain)
+        return self._keys[user]
+
+    def _route(self, event: events.Input) -> tuple[Key, Topic]:
+        topic = Topic.REPORTS if isinstance(event, events.Report) else Topic.BIDS
+        if isinstance(event, events.Channel):
+            return self._gateway or development_key_of(None, self._domain), topic
+        return self._gateway or self._key_of(event.user), topic
+
     def _fetch(self, timeout_s: float) -> None:
         for message in self._broker.poll(timeout_s):
             if message.key == self._key.encode() and (news := self._inbox.open(message)):
                 self._unread.extend(news.events if isinstance(news, Result) else [news])
 
 
-def _checked(kind: type[events.Input], **fields: Any) -> events.Input:
+def _checked(kind: type[_E], **fields: Any) -> _E:
     return validated(plain(fields), kind, kind.__name__.lower())
 
 

@@ -12,6 +12,8 @@ from msgspec import Meta
 from cdna.errors import InputError, quoted
 from cdna.schema import Strict, validated
 from cdna.text import read_toml
+from cdna_ledger.keys import as_address
+from cdna_ledger.signing import EMBEDDED, Domain
 
 Seconds = Annotated[float, Meta(gt=0, le=86_400)]
 _SERVER = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d{1,5})")
@@ -35,9 +37,32 @@ class Config(Strict, frozen=True):
     rounds_ahead: Annotated[int, Meta(ge=2, le=10_000)] = 16
     data: str = "cdna-data"
     listen: str = "127.0.0.1:0"
+    ledger: str = "embedded"
+    contract: str = ""
+    chain_id: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    confirmations: Annotated[int, Meta(ge=0, le=10_000)] = 0
+    gateways: str = ""
 
     def __repr__(self) -> str:
-        return f"<Config for {self.kafka}>"  # Never the password.
+        return f"<Config for {self.kafka}>"  # Never the password, nor a node's URL.
+
+    def domain(self) -> Domain:
+        """The ledger of the live markets. Without a `chain_id`, the node is asked."""
+        if not self.contract and self.ledger == "embedded":
+            return EMBEDDED
+        if not self.contract or (self.ledger == "embedded" and not self.chain_id):
+            raise InputError(
+                "live markets on a node need both --ledger URL and --contract ADDRESS."
+            )
+        contract = as_address(self.contract, "the contract")
+        if self.chain_id:
+            return Domain(self.chain_id, contract)
+        from cdna_ledger.chain.node import read_node
+
+        return read_node(self.ledger, contract).domain
+
+    def gateway_addresses(self) -> list[str]:
+        return [as_address(each.strip(), "a gateway") for each in self.gateways.split(",") if each]
 
     def ssl_context(self) -> ssl.SSLContext | None:
         if not (self.tls or self.tls_ca_file or self.tls_cert_file):
@@ -53,7 +78,9 @@ class Config(Strict, frozen=True):
         return context
 
 
-def load_config(path: str | os.PathLike[str] | None = None, **options: Any) -> Config:
+def load_config(
+    path: str | os.PathLike[str] | None = None, *, needs_kafka: bool = True, **options: Any
+) -> Config:
     """The defaults, then the file, then `CDNA_<FIELD>` variables, then `options` that are given."""
     path = path or os.environ.get("CDNA_CONFIG")
     fields = (
@@ -68,6 +95,8 @@ def load_config(path: str | os.PathLike[str] | None = None, **options: Any) -> C
                 raise InputError(f"{variable} is {quoted(text)}: {error}.") from None
     given = {name: value for name, value in options.items() if value is not None}
     config = validated(fields | given, Config, "the options")
+    if not needs_kafka:
+        return config
     if not config.kafka:
         raise InputError("no broker is given. Pass --kafka HOST:PORT, or set CDNA_KAFKA.")
     for server in (*config.kafka.split(","), config.listen):

@@ -50,11 +50,7 @@ class DevBroker:
             tool = ("kafka.tools.StorageTool", "format", "--cluster-id", cluster, "--config", file)
             Child("Kafka's storage tool, which needs Java 17,", (*self._java, *tool), log).finish()
         child = Child("Kafka", (*self._java, "kafka.Kafka", file), log)
-        try:
-            child.wait_until(lambda: listens(self.port))
-        except BaseException:
-            child.kill()
-            raise
+        child.wait_until(lambda: listens(self.port))
         return child
 
     def _defaults(self) -> dict[str, object]:

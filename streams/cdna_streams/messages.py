@@ -4,14 +4,15 @@ from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal, TypeVar
 
 import msgspec
-from msgspec import Meta
+from msgspec import Meta, Raw
 
 from cdna import events
-from cdna.events import DEFAULT_MARKET, MAX_MARKET_LENGTH, Event, Refusal
+from cdna.events import DEFAULT_MARKET, MAX_MARKET_LENGTH, Event, HexAddress, HexSignature, Refusal
 from cdna.records import Count
-from cdna.schema import Id, Strict
+from cdna.schema import Strict
 from cdna.settings import Settings
 from cdna.units import LAST_TIME_S
+from cdna_ledger.signing import EMBEDDED, Domain, message_digest
 from cdna_streams.topics import MAX_MESSAGE_BYTES, Output, Topic, market_key
 
 VERSION: Literal[1] = 1
@@ -22,6 +23,7 @@ MAX_DEPTH = 8
 
 Market = Annotated[str, Meta(min_length=1, max_length=MAX_MARKET_LENGTH)]
 Run = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]*$", max_length=64)]
+ChainKind = Literal["embedded", "node", "none"]
 _ROOM_BYTES = MAX_MESSAGE_BYTES - 4096
 _T = TypeVar("_T")
 
@@ -35,7 +37,11 @@ class Open(Steering, frozen=True):
 
     settings: Settings
     origin_s: Annotated[int, Meta(ge=0, le=LAST_TIME_S)]
-    ledger: Literal["embedded", "none"] = "embedded"
+    chain: ChainKind = "embedded"
+    base: Count = 0
+    """How many batches the ledger has from before, whose markets go on."""
+    archive: bool = False
+    """Whether to send each round's snapshot and result."""
 
 
 class Close(Steering, frozen=True):
@@ -55,14 +61,22 @@ class Envelope(Strict, frozen=True, kw_only=True, omit_defaults=True):
     version: Literal[1]
     market: Market = DEFAULT_MARKET
     run: Run = LIVE
-    sender: Id | None = None
-    sequence: Count | None = None
+    ledger: Domain = EMBEDDED
+    sender: HexAddress
+    sequence: Count
+    signature: HexSignature
 
 
 class Request(Envelope, frozen=True, kw_only=True):
     """A message to a market: one event, or a batch."""
 
-    events: Annotated[list[Sent], Meta(min_length=1, max_length=MAX_EVENTS)]
+    events: Raw
+    """Still as text, which is what the signature covers."""
+
+    def digest(self, topic: Topic) -> bytes:
+        return message_digest(
+            self.ledger, topic, self.run, self.market, self.sequence, bytes(self.events)
+        )
 
 
 class Result(msgspec.Struct, frozen=True, kw_only=True):
@@ -92,19 +106,22 @@ class Rejection(msgspec.Struct, frozen=True, kw_only=True):
 
 
 def rejection(
-    source: str, reason: Refusal, detail: str, about: Envelope | None, excerpt: bytes = b""
+    source: str, reason: Refusal, detail: str, about: tuple[str, str] | None, excerpt: bytes = b""
 ) -> Output:
+    """`about` is the run and the market, if they are known."""
+    run, market = about or (None, None)
     rejected = Rejection(
         version=VERSION,
         id=source,
-        market=about.market if about else None,
-        run=about.run if about else None,
+        market=market,
+        run=run,
         reason=reason,
         detail=detail[:500],
         excerpt=excerpt[:500].decode(errors="replace"),
     )
-    key = market_key(about.run, about.market) if about else source
-    return Output(Topic.REJECTED, key, msgspec.json.encode(rejected))
+    return Output(
+        Topic.REJECTED, market_key(*about) if about else source, msgspec.json.encode(rejected)
+    )
 
 
 def portions(items: Sequence[_T]) -> Iterator[Sequence[_T]]:

@@ -9,6 +9,8 @@ import msgspec
 from msgspec import Meta
 
 from cdna import events
+from cdna.records import Count
+from cdna.schema import Id, Share
 from cdna_streams.messages import MAX_EVENTS, Envelope, Rejection, Result
 
 _BATCH = Meta(min_length=1, max_length=MAX_EVENTS)
@@ -21,10 +23,19 @@ class Bids(Envelope, frozen=True, kw_only=True):
     events: Annotated[list[_Order], _BATCH]
 
 
+class SignedReport(events.Event, frozen=True, tag="report"):
+    """The share of a trade that the other side delivered, or paid."""
+
+    user: Id
+    trade: Count
+    share: Share
+    proof: events.Proof
+
+
 class Reports(Envelope, frozen=True, kw_only=True):
     """A message on the topic reports."""
 
-    events: Annotated[list[events.Report], _BATCH]
+    events: Annotated[list[SignedReport], _BATCH]
 
 
 def schemas() -> dict[str, dict[str, Any]]:

@@ -8,11 +8,13 @@ from cdna import events
 from cdna.errors import InputError, ServiceError
 from cdna.events import Refusal
 from cdna_ledger.batches import Batch
+from cdna_ledger.keys import Key
+from cdna_ledger.signing import Domain
 from cdna_streams.broker import Broker
-from cdna_streams.entries import Sealed, read_batches
+from cdna_streams.entries import Archived, Sealed, read_batches, read_rounds
 from cdna_streams.inbox import Inbox
 from cdna_streams.messages import Close, End, Open, Rejection, Result, Sent
-from cdna_streams.sender import Sender
+from cdna_streams.requests import Requests
 from cdna_streams.topics import Message, Topic, market_key
 
 ROLES = ("intake", "market", "recorder")
@@ -28,22 +30,30 @@ class ReplayLink:
         run: str,
         markets: Sequence[str],
         terms: Open,
+        signer: tuple[Key, Domain],
         *,
         resume: bool,
         check_services: Callable[[], None] = lambda: None,
     ) -> None:
         self._broker, self._terms, self._check_services = broker, terms, check_services
-        self._sender, self._inbox = Sender(broker, run, "replay"), Inbox()
-        self._opened: set[str] = set()
+        self._key, self._requests, self._inbox = signer[0], Requests(signer[1], run), Inbox()
+        self._pieces: dict[tuple[str, int], dict[int, bytes]] = {}
+        self._archived: deque[tuple[str, int, bytes]] = deque()
+        self._last_archived: dict[str, int] = {}
+        self._last_closed: dict[str, int] = {}
         self._ended: set[str] = set()
         self._results: dict[tuple[str, int], list[Result]] = {}
         self._batches: deque[Batch] = deque()
-        self._sealed = 0
+        self._sealed = terms.base
         self._heard = self._staffed = time.monotonic()
 
         keys = [market_key(run, market) for market in markets]
         self._keys = {key.encode() for key in (run, *keys)}
-        logs = {broker.log_of(topic, k) for topic in (Topic.MATCHES, Topic.REJECTED) for k in keys}
+        logs = {
+            broker.log_of(topic, k)
+            for topic in (Topic.MATCHES, Topic.REJECTED, Topic.ROUNDS)
+            for k in keys
+        }
         logs.add(broker.log_of(Topic.BATCHES, run))
         broker.follow(dict.fromkeys(logs, 0) if resume else broker.end_offsets(logs))
 
@@ -55,10 +65,10 @@ class ReplayLink:
     ) -> dict[str, list[Result]]:
         """Close the round in each market of `orders`, and wait for the parts of its result."""
         for market, placed in orders.items():
-            opening: list[Sent] = [] if market in self._opened else [self._terms]
-            self._opened.add(market)
+            opening: list[Sent] = [] if market in self._last_closed else [self._terms]
+            self._last_closed[market] = number
             for topic, sent in ((Topic.REPORTS, reports.get(market, ())), (Topic.BIDS, placed)):
-                self._sender.send(topic, market, [*opening, *sent, Close(number)])
+                self._send(topic, market, [*opening, *sent, Close(number)])
 
         def answered(market: str) -> bool:
             parts = self._results.get((market, number), [])
@@ -69,24 +79,40 @@ class ReplayLink:
 
     def end(self) -> None:
         """End every market, and wait until all their records are sealed."""
-        for market in sorted(self._opened):
-            self._sender.send(Topic.BIDS, market, [End()])
-        self._wait(lambda: self._ended >= self._opened)
+        for market in sorted(self._last_closed):
+            self._send(Topic.BIDS, market, [End()])
+        self._wait(
+            lambda: (
+                self._ended == self._last_closed.keys() and self._last_archived == self._last_closed
+            )
+        )
 
     def batches(self) -> Iterator[Batch]:
         """The batches sealed since the last call, in order."""
         while self._batches:
             yield self._batches.popleft()
 
+    def archived(self) -> Iterator[tuple[str, int, bytes]]:
+        """The market, number and bytes of the rounds archived since the last call."""
+        while self._archived:
+            yield self._archived.popleft()
+
+    def listen(self, seconds: float) -> None:
+        for message in self._broker.poll(seconds):
+            if message.key in self._keys:
+                self._hear(message)
+        if time.monotonic() - self._heard > _QUIET_S:
+            self._check_workers()
+            self._heard = time.monotonic()
+
+    def _send(self, topic: Topic, market: str, sent: Sequence[Sent]) -> None:
+        for output in self._requests.signed(self._key, topic, market, sent):
+            self._broker.send(output)
+
     def _wait(self, done: Callable[[], bool]) -> None:
         self._heard = self._staffed = time.monotonic()
         while not done():
-            for message in self._broker.poll(timeout_s=0.5):
-                if message.key in self._keys:
-                    self._hear(message)
-            if time.monotonic() - self._heard > _QUIET_S:
-                self._check_workers()
-                self._heard = time.monotonic()
+            self.listen(0.5)
 
     def _hear(self, message: Message) -> None:
         if message.log.topic == Topic.BATCHES:
@@ -96,10 +122,23 @@ class ReplayLink:
             elif found.sequence == self._sealed:
                 self._batches.append(Batch(found.root, found.payload))
                 self._sealed += 1
+        elif message.log.topic == Topic.ROUNDS:
+            self._piece(read_rounds(message.value))
         elif isinstance(news := self._inbox.open(message), Result):
             self._results.setdefault((news.market, news.round), []).append(news)
         elif isinstance(news, Rejection) and news.reason != Refusal.REPEATED_MESSAGE:
-            raise InputError(f"the workers rejected a part of this replay: {news.detail}.")
+            raise InputError(
+                f"the workers rejected a part of this replay: {news.detail.rstrip('.')}."
+            )
+
+    def _piece(self, piece: Archived) -> None:
+        if piece.round > self._last_archived.get(piece.market, -1):
+            pieces = self._pieces.setdefault((piece.market, piece.round), {})
+            pieces[piece.part] = piece.data
+            if len(pieces) == piece.parts:
+                del self._pieces[piece.market, piece.round]
+                self._archived.append((piece.market, piece.round, b"".join(pieces.values())))
+                self._last_archived[piece.market] = piece.round
 
     def _check_workers(self) -> None:
         """A round may take any time to clear, but only while someone is there to clear it."""

@@ -18,6 +18,7 @@ class Topic(StrEnum):
     JOURNAL = "journal"
     RECORDS = "records"
     BATCHES = "batches"
+    ROUNDS = "rounds"
     STATE = "state"
 
 

@@ -1,11 +1,13 @@
 import csv
 import io
 import json
+import re
 import shutil
 import sqlite3
 from contextlib import closing
 
 import pytest
+from pyarrow import parquet
 
 from tests.support.command import cdna, refusal
 
@@ -53,7 +55,7 @@ def test_an_edited_chain_is_found_out(run):
     largest = "SELECT rowid FROM entries ORDER BY length(value) DESC LIMIT 1"
     statement = f"UPDATE entries SET value = zeroblob(length(value)) WHERE rowid = ({largest})"
     execute(run / "chain.sqlite", statement)
-    assert "chain.sqlite is damaged" in faults(run)
+    assert re.search(r"batch \d+ cannot be read: .*chain.sqlite is damaged", faults(run))
 
 
 def test_an_edited_summary_is_found_out(run):
@@ -102,3 +104,39 @@ def test_ids_stay_text_in_a_query_and_in_a_spreadsheet(tmp_path):
         assert [trade["buyer"] for trade in trades(run, "--user", user)] == [user]
     table = csv.DictReader(io.StringIO(cdna("audit", "trades", run, "--format", "csv").out))
     assert {row["buyer"] for row in table} == {"'=1+1", "''; --", "007", "7"}
+
+
+def test_trades_are_filtered_by_channel_and_market_and_saved_as_parquet(small_run, tmp_path):
+    due = [trade for trade in trades(small_run) if trade["channel"] == 2]
+    cdna(
+        "audit",
+        "trades",
+        small_run,
+        "--channel",
+        2,
+        "--market",
+        "main",
+        "--output",
+        tmp_path / "t.parquet",
+    )
+    assert parquet.read_table(tmp_path / "t.parquet").to_pylist() == due != []
+    assert trades(small_run, "--market", "elsewhere") == []
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "DELETE FROM trades",
+        "SELECT 1; DROP TABLE trades",
+        "ATTACH 'other.db' AS other",
+        "VACUUM INTO 'copy.db'",
+        "PRAGMA user_version = 9",
+        "CREATE TEMP TABLE t (a)",
+        "SELECT nothing",
+    ],
+)
+def test_sql_can_only_read(run, monkeypatch, query):
+    monkeypatch.chdir(run)
+    before = {path: path.read_bytes() for path in run.iterdir()}
+    assert "must be one SELECT" in refusal("audit", "sql", run, query)
+    assert {path: path.read_bytes() for path in run.iterdir()} == before

@@ -1,8 +1,10 @@
 """Running workers, as clients and operators meet them."""
 
 import json
+import os
 import re
 import subprocess
+import sys
 from itertools import islice
 from pathlib import Path
 from urllib.request import ProxyHandler, build_opener
@@ -80,6 +82,7 @@ def test_kcat_trades_by_following_the_manual(cluster, tmp_path):
         ["bash", "-ec", script.replace("kcat -C", "exec timeout 60 kcat -C")],
         stdout=subprocess.PIPE,
         cwd=tmp_path,
+        env=os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"},
     ) as shell:
         results = (
             result for result in map(json.loads, shell.stdout) if result["market"] == "harbour"

@@ -150,5 +150,5 @@ def test_the_compose_file_runs_real_commands_and_publishes_on_loopback_only():
         if "build" in service:
             cdna(*service["command"], "--help")
             known = {f"CDNA_{field.upper()}" for field in Config.__struct_fields__}
-            assert set(service["environment"]) <= known
+            assert set(service.get("environment", ())) <= known
     assert "\nUSER cdna\n" in (docker / "Dockerfile").read_text()

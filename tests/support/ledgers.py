@@ -1,16 +1,23 @@
 """Histories, true or forged, put on a chain through the real contract."""
 
+import io
+
 from cdna.engine import Engine
-from cdna.events import Bid, Offer, Report
+from cdna.events import Bid, Offer, Register, Report
 from cdna.settings import Settings
-from cdna_ledger.audit.verify import verify
-from cdna_ledger.chain.embedded import operate_embedded
+from cdna_ledger.courier import InstantCourier
+from cdna_ledger.keys import device_key
 from cdna_ledger.recorder import Recorder
+from cdna_ledger.signing import EMBEDDED, signed_report
+
+KEYS = {user: device_key(0, user) for user in "abs"}
 
 
-def true_history(rounds=3):
+def true_history(rounds=3, domain=EMBEDDED):
     """Two buyers and a seller, who trade and report every round."""
     engine, history = Engine("m", Settings(), origin_s=0), []
+    for user, key in KEYS.items():
+        engine.apply(Register(user, key.address))
     for order in (
         Bid("a", 0, 0, rounds=99),
         Bid("b", 9, 0, rounds=99),
@@ -21,15 +28,15 @@ def true_history(rounds=3):
         result = engine.close(number)
         history.append(result.round)
         for match in result.matches:
-            engine.apply(Report(match.buyer, match.trade, 0.9))
-            engine.apply(Report(match.seller, match.trade, 1.0))
+            for user, share in ((match.buyer, 0.9), (match.seller, 1.0)):
+                report = Report(user, match.trade, share)
+                engine.apply(signed_report(KEYS[user], domain, "m", match, report))
     return history
 
 
-def audit_of(history, folder):
-    with operate_embedded(folder / "chain.sqlite") as operator:
-        recorder = Recorder(operator)
-        for round_ in history:
-            recorder.add(round_)
-        recorder.finish()
-        return verify(operator.ledger)
+def record(operator, history):
+    base = operator.ledger.tip().batches
+    recorder = Recorder(InstantCourier(operator, base), io.BytesIO(), base)
+    for round_ in history:
+        recorder.add(round_)
+    return recorder.finish()

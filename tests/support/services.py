@@ -4,6 +4,7 @@ import shutil
 import pytest
 
 from cdna import ServiceError
+from cdna_ledger.chain.dev_node import DevNode
 from cdna_streams.dev_broker import DevBroker
 
 
@@ -19,7 +20,15 @@ def program(name):
 
 
 def dev_broker(folder, **options):
+    return _service(DevBroker, folder, **options)
+
+
+def dev_node(folder):
+    return _service(DevNode, folder)
+
+
+def _service(kind, folder, **options):
     try:
-        return DevBroker(folder, **options)
+        return kind(folder, **options)
     except ServiceError as error:
         unavailable(str(error))

@@ -2,8 +2,16 @@
 
 import json
 from collections import Counter, defaultdict, deque
+from itertools import count
 
+import msgspec
+
+from cdna.events import Match, Report
 from cdna.settings import Settings
+from cdna_ledger.keys import development_gateway, device_key
+from cdna_ledger.signing import EMBEDDED, message_digest, signed_report
+from cdna_streams.config import Config
+from cdna_streams.histories import Histories
 from cdna_streams.stages.intake import Intake
 from cdna_streams.stages.market import Markets
 from cdna_streams.stages.recorder import Recorder
@@ -13,24 +21,64 @@ BID = {"type": "bid", "user": "ana", "x": 0, "y": 0}
 OFFER = {"type": "offer", "user": "kiosk", "x": 90, "y": 0}
 
 
-def request(*events, **envelope):
-    return json.dumps({"version": 1, **envelope, "events": events}).encode()
+GATEWAY, _sequences = development_gateway(), count()
+
+
+def request(*events, topic="bids", key=GATEWAY, domain=EMBEDDED, **envelope):
+    """A signed message, spelt out as a client in any language would."""
+    envelope = {
+        "version": 1,
+        "run": "live",
+        "market": "main",
+        "sequence": next(_sequences),
+    } | envelope
+    signed = (
+        envelope["run"],
+        envelope["market"],
+        envelope["sequence"],
+        json.dumps(events).encode(),
+    )
+    signature = "0x" + key.sign(message_digest(domain, topic, *signed)).hex()
+    ledger = {"chain_id": domain.chain_id, "contract": domain.contract}
+    proof = {"ledger": ledger, "sender": key.address, "signature": signature}
+    return json.dumps(proof | envelope | {"events": events}).encode()
+
+
+def register(user):
+    return {"type": "register", "user": user, "address": device_key(0, user).address}
+
+
+def orders(*events, **envelope):
+    """The gateway's message, with its users registered first."""
+    return request(register("ana"), register("kiosk"), *events, **envelope)
+
+
+def report(user, match, share=1.0, key=None):
+    signed = signed_report(
+        key or device_key(0, user), EMBEDDED, "main", match, Report(user, match.trade, share)
+    )
+    return msgspec.to_builtins(signed)
 
 
 class Chains:
     up = True
 
-    def confirm(self, run, ledger, pending):
+    def confirm(self, run, destination, pending):
         return pending[-1].sequence + 1 if self.up else 0
 
 
 class Pipeline:
     """Rounds last 10 s. With `forgetful`, each stage is saved and made anew before each message."""
 
-    def __init__(self, rounds_ahead=16, saved=(None, None), forgetful=False):
+    def __init__(
+        self, rounds_ahead=16, saved=(None, None), forgetful=False, data="none", gateways=""
+    ):
         self.chains, self.now_s = Chains(), 1000
+        histories = Histories(Config(data=data, gateways=gateways))
         self._makers = {
-            Topic.JOURNAL: lambda saved: Markets(saved, Settings(round_s=10), rounds_ahead),
+            Topic.JOURNAL: lambda saved: Markets(
+                saved, Settings(round_s=10), histories, rounds_ahead
+            ),
             Topic.RECORDS: lambda saved: Recorder(saved, self.chains, flush_s=0),
         }
         self.stages = {t: make(s) for (t, make), s in zip(self._makers.items(), saved, strict=True)}
@@ -67,6 +115,12 @@ class Pipeline:
     def reasons(self):
         return [rejection["reason"] for rejection in self.read(Topic.REJECTED)]
 
-    def matches(self):
+    def trades(self):
         events = (event for result in self.read(Topic.MATCHES) for event in result["events"])
-        return [(e["round"], e["buyer"]) for e in events if e["type"] == "match"]
+        return [msgspec.convert(event, Match) for event in events if event["type"] == "match"]
+
+    def matches(self):
+        return [(match.round, match.buyer) for match in self.trades()]
+
+    def report(self, *events, **envelope):
+        self.send(request(*events, topic="reports", **envelope), Topic.REPORTS)

@@ -1,5 +1,7 @@
 """What an audit found wrong."""
 
+from cdna.errors import FaultError
+
 _LISTED = 100
 
 
@@ -18,3 +20,8 @@ class Faults:
     def listed(self) -> list[str]:
         more = self.count - len(self._first)
         return [*self._first, f"and {more:,} more"] if more else list(self._first)
+
+    def refuse(self, consequence: str) -> None:
+        """Raise, if anything is wrong."""
+        if self.count:
+            raise FaultError(f"{consequence}: {self._first[0]}. Run cdna audit verify.")

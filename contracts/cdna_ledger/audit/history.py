@@ -7,7 +7,7 @@ from cdna.errors import CdnaError, quoted
 from cdna.records import Round
 from cdna_ledger.audit.faults import Faults
 from cdna_ledger.batches import FormatError, Part, leaves, read_record, unpack
-from cdna_ledger.chain.contract import Ledger, LoggedBatch, Tip
+from cdna_ledger.chain.contract import Ledger, LoggedBatch
 from cdna_ledger.hashing import EMPTY_HEAD, MerkleTree, next_head, to_hex
 
 
@@ -26,16 +26,27 @@ class RecordedRound(NamedTuple):
 
 
 class History:
-    """One pass over all that a ledger holds up to `tip`."""
+    """One pass over all that a ledger holds at one block."""
 
-    def __init__(self, ledger: Ledger, tip: Tip, faults: Faults) -> None:
-        self._ledger, self._tip, self._faults = ledger, tip, faults
+    def __init__(self, ledger: Ledger, faults: Faults, end: int | None = None) -> None:
+        """Batches from `end` on are checked against the hash chain, and not read further."""
+        self._ledger, self._tip, self._faults = ledger, ledger.tip(), faults
         self._sequence, self._head = 0, EMPTY_HEAD
+        self.end = self._tip.batches if end is None else min(end, self._tip.batches)
+        self.later = self._tip.batches - self.end
+        self.head = EMPTY_HEAD
+        """After the last batch read."""
         self.unfinished: dict[str, RecordedRound] = {}
         """Each market's round whose last part is not on the chain yet."""
 
     def rounds(self) -> Iterator[RecordedRound]:
         for batch in self._logged():
+            if batch.head != next_head(self._head, batch.root, batch.payload):
+                self._faults.add(f"batch {batch.sequence}: its bytes do not match the hash chain")
+            self._sequence, self._head = batch.sequence + 1, batch.head
+            if batch.sequence >= self.end:
+                continue
+            self.head = batch.head
             try:
                 parts = self._checked(batch)
                 for part in parts:
@@ -52,20 +63,13 @@ class History:
 
     def _logged(self) -> Iterator[LoggedBatch]:
         try:
-            yield from self._ledger.batches(self._tip)
+            yield from self._ledger.batches(self._tip.batches)
         except Exception as error:  # An edited chain makes py-evm fail in ways of every kind.
             if isinstance(error, CdnaError) and error.exit_status != 1:
                 raise
             self._faults.add(f"batch {self._sequence} cannot be read: {error}")
 
     def _checked(self, batch: LoggedBatch) -> list[Part]:
-        if batch.sequence != self._sequence:
-            self._faults.add(
-                f"batch {self._sequence} is missing: batch {batch.sequence} is in its place"
-            )
-        elif batch.head != next_head(self._head, batch.root, batch.payload):
-            self._faults.add(f"batch {batch.sequence}: its bytes do not match the hash chain")
-        self._sequence, self._head = batch.sequence + 1, batch.head
         parts = unpack(batch.payload)
         if MerkleTree(leaves(parts)).root != batch.root:
             self._faults.add(f"batch {batch.sequence}: its Merkle root is not that of its records")

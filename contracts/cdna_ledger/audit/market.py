@@ -8,9 +8,11 @@ import numpy as np
 from cdna.errors import InputError, quoted
 from cdna.records import Charter, Record, Report, Score, Side, Trade, User, trade_id
 from cdna.trust.reputation import Reputation, Testimony
-from cdna.units import LAST_TIME_S, POINTS
+from cdna.units import BYTES_PER_GB, LAST_TIME_S, POINTS
 from cdna_ledger.audit.faults import Faults
 from cdna_ledger.audit.history import Place, RecordedRound
+from cdna_ledger.hashing import to_hex
+from cdna_ledger.signing import Domain, report_digest, signer
 
 _ORDER: tuple[type[Record], ...] = (Charter, User, Report, Score, Trade)
 
@@ -18,11 +20,12 @@ _ORDER: tuple[type[Record], ...] = (Charter, User, Report, Score, Trade)
 class MarketAudit:
     """Goes on after a fault, leaving out whatever cannot be made sense of."""
 
-    def __init__(self, market: str, faults: Faults) -> None:
-        self._market, self._faults = market, faults
+    def __init__(self, market: str, domain: Domain, faults: Faults) -> None:
+        self._market, self._domain, self._faults = market, domain, faults
         self._charter: Charter
         self._reputation: Reputation | None = None
-        self._addresses: set[bytes] = set()
+        self._addresses: list[str] = []
+        self._taken: set[bytes] = set()
         self._users = self._next_trade = 0
         self._open: dict[int, tuple[Trade, int, set[Side]]] = {}
         self._round = -1
@@ -70,11 +73,12 @@ class MarketAudit:
             self._fault(place, f"the charter of {quoted(self._market)} cannot be used: {error}")
 
     def _register(self, user: User, place: Place, reputation: Reputation) -> None:
-        if user.number != self._users or user.address in self._addresses:
+        if user.number != self._users or user.address in self._taken:
             self._fault(
                 place, f"user {user.number} of {quoted(self._market)} is registered out of turn"
             )
-        self._addresses.add(user.address)
+        self._taken.add(user.address)
+        self._addresses.append(to_hex(user.address))
         self._users += 1
         reputation.model.add_user(user.qos_class)
 
@@ -89,6 +93,15 @@ class MarketAudit:
             )
             return None
         reported.add(report.side)
+        author, partner = (
+            self._addresses[trade.party(side)] for side in (report.side, 1 - report.side)
+        )
+        terms = (trade.number, partner, trade.volume_bytes, trade.price_micro, report.share)
+        if signer(report_digest(self._domain, self._market, *terms), report.signature) != author:
+            problem = (
+                f"has a report that its {report.side.name.lower()} did not sign for these terms"
+            )
+            self._trade_fault(place, report.trade, problem)
         return Testimony(report, trade, round_number)
 
     def _check_scores(
@@ -136,6 +149,10 @@ class MarketAudit:
                 self._trade_fault(
                     place, trade.number, f"has money that sums to {imbalance}, not to zero"
                 )
+            elif not _follows_from_price(trade, self._charter.scheme):
+                self._trade_fault(
+                    place, trade.number, "has money that is not its price times its volume"
+                )
             self._open[trade.number] = trade, self._round, set()
             sound.append((trade, place))
         self._check_trust(sound, reputation)
@@ -156,6 +173,21 @@ class MarketAudit:
                     self._trade_fault(place, trade.number, problem)
                 elif name.startswith("trust") and used / POINTS <= self._charter.trust_threshold:
                     self._trade_fault(place, trade.number, f"has {name} at or under the threshold")
+
+
+def _follows_from_price(trade: Trade, scheme: str) -> bool:
+    """Table II, as far as the chain has its terms: it lacks a plan's price, and ψ."""
+    bill = trade.price_micro * trade.volume_bytes / BYTES_PER_GB
+    rounding = 2 + (trade.price_micro + trade.volume_bytes) / BYTES_PER_GB + 1e-9 * bill
+    buyer, seller, secondary, _ = trade.nets_micro
+    share = trade.revenue_share / POINTS
+    if scheme == "centralized":
+        errors = [buyer, secondary + bill, min(seller, 0)]
+    elif scheme == "hybrid":  # A channel is paid for whole, however little it carries.
+        errors = [seller + share * buyer, min(buyer + bill, 0), max(buyer + secondary + bill, 0)]
+    else:
+        errors = [buyer + (1 - trade.subsidy / POINTS) * bill, seller - share * bill]
+    return max(map(abs, errors)) <= rounding
 
 
 def _shown(score: Score) -> str:

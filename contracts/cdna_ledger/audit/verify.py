@@ -10,7 +10,9 @@ import msgspec
 
 from cdna.digest import Digest
 from cdna.errors import FaultError, plural, quoted
-from cdna.records import Report, Score, Trade
+from cdna.records import Report, Round, Score, Trade
+from cdna_ledger.audit.accounts import Accounts
+from cdna_ledger.audit.dealings import Dealings
 from cdna_ledger.audit.faults import Faults
 from cdna_ledger.audit.history import History
 from cdna_ledger.audit.index import IndexWriter, differences
@@ -24,8 +26,11 @@ class Verdict(msgspec.Struct, kw_only=True):
     reports: int = 0
     scores: int = 0
     batches: int = 0
+    settlements: int = 0
     head: str | None = None
     digest: str | None = None
+    unfinished: list[str] = []
+    """The markets whose last round is only partly recorded."""
     faults: list[str] = []
     notes: list[str] = []
 
@@ -40,28 +45,39 @@ class Verdict(msgspec.Struct, kw_only=True):
 def verify(
     ledger: Ledger,
     *,
+    end: int | None = None,
     index: Path | None = None,
-    names: Mapping[bytes, str] | None = None,
+    names: Mapping[str, str] | None = None,
+    on_round: Callable[[Round], None] = lambda round_: None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Verdict:
-    """Check all that `ledger` holds, and then compare the `index` file, if any, with it."""
+    """Check what `ledger` holds, up to batch `end`, and then compare the `index` file with it.
+
+    `on_round` gets each round for as long as nothing is wrong.
+    """
     faults, digest, counts = Faults(), Digest(), Counter[type]()
     if not ledger.has_known_code():
         return Verdict(faults=[f"the code at {ledger.address} is not the ledger contract"])
-    tip = ledger.tip()
-    history, markets = History(ledger, tip, faults), dict[str, MarketAudit]()
+    accounts = Accounts(
+        ledger.settlements(), faults
+    )  # Read first, so none is ahead of the history.
+    history, markets = History(ledger, faults, end), dict[str, MarketAudit]()
     with closing(sqlite3.connect("", uri=True)) as expected:
-        writer = IndexWriter(expected, names or {}) if index else None
+        writer = IndexWriter(expected, accounts.dealings, names or {}) if index else None
         for recorded in history.rounds():
             market = recorded.round.market
             if market not in markets:
-                markets[market] = MarketAudit(market, faults)
+                markets[market] = MarketAudit(market, ledger.domain, faults)
             markets[market].check(recorded)
             digest.add(recorded.round)
             counts.update(map(type, recorded.round.records))
+            final = accounts.add(recorded)
             if writer:
-                writer.add(recorded)
-            on_progress(recorded.places[-1].batch + 1 if recorded.places else 0, tip.batches)
+                writer.add(recorded, final)
+            if not faults.count:
+                on_round(recorded.round)
+            on_progress(recorded.places[-1].batch + 1 if recorded.places else 0, history.end)
+        accounts.reach(history.end)
         try:
             ledger.check_storage()
         except FaultError as error:
@@ -75,24 +91,35 @@ def verify(
         trades=counts[Trade],
         reports=counts[Report],
         scores=counts[Score],
-        batches=tip.batches,
-        head=to_hex(tip.head),
+        batches=history.end,
+        settlements=accounts.periods,
+        head=to_hex(history.head),
         digest=digest.hex(),
+        unfinished=list(history.unfinished),
         faults=faults.listed(),
-        notes=[
-            f"Round {begun.round.number} of {quoted(market)} is partly recorded, and left out."
-            for market, begun in history.unfinished.items()
-        ],
+        notes=_notes(history),
     )
 
 
-def build_index(ledger: Ledger, db: sqlite3.Connection, names: Mapping[bytes, str]) -> None:
+def _notes(history: History) -> list[str]:
+    notes = [
+        f"Round {begun.round.number} of {quoted(market)} is partly recorded, and left out."
+        for market, begun in history.unfinished.items()
+    ]
+    later = (
+        f"The contract has {plural(history.later, 'batch')} after this run's. "
+        "--contract audits all."
+    )
+    return [*notes, later] if history.later else notes
+
+
+def build_index(
+    ledger: Ledger, db: sqlite3.Connection, names: Mapping[str, str], end: int | None = None
+) -> None:
     """Fill the empty `db` from a chain whose hashes hold."""
-    faults, writer = Faults(), IndexWriter(db, names)
-    for recorded in History(ledger, ledger.tip(), faults).rounds():
-        writer.add(recorded)
-    if faults.count:
-        raise FaultError(
-            f"the chain cannot be indexed: {faults.listed()[0]}. Run cdna audit verify."
-        )
+    faults, dealings = Faults(), Dealings()
+    writer = IndexWriter(db, dealings, names)
+    for recorded in History(ledger, faults, end).rounds():
+        writer.add(recorded, dealings.add(recorded))
+    faults.refuse("the chain cannot be indexed")
     writer.finish()

@@ -1,18 +1,23 @@
 """Reading the ledger contract: all that an auditor sees of a chain."""
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from eth_abi.abi import decode
-from eth_typing import ChecksumAddress
+from eth_utils.address import to_checksum_address
 from web3 import Web3
+from web3.exceptions import Web3Exception
 from web3.types import BlockIdentifier
 
+from cdna.errors import FaultError, ServiceError
 from cdna_ledger.artifact import artifact
 from cdna_ledger.hashing import keccak, to_hex
+from cdna_ledger.signing import Domain
 
 _BATCH_RECORDED = keccak(b"BatchRecorded(uint256,bytes32,bytes32,bytes)")
-_PAGE_BLOCKS = 64
+_MOST_BLOCKS = 64
+"""In one request for logs: at a full batch a block, that is 8 MB of JSON."""
 
 
 class Tip(NamedTuple):
@@ -32,34 +37,85 @@ class LoggedBatch(NamedTuple):
     tx: str
 
 
+class Settlement(NamedTuple):
+    batches: int
+    root: bytes
+    liability_micro: int
+
+
 class Ledger:
     def __init__(
-        self, web3: Web3, address: ChecksumAddress, check_storage: Callable[[], None] = lambda: None
+        self, web3: Web3, address: str, check_storage: Callable[[], None] = lambda: None
     ) -> None:
-        self.web3, self.address, self.check_storage = web3, address, check_storage
-        self.contract = web3.eth.contract(address, abi=artifact()["abi"])
+        self.web3, self.address, self.check_storage = (
+            web3,
+            to_checksum_address(address),
+            check_storage,
+        )
+        self.contract = web3.eth.contract(self.address, abi=artifact()["abi"])
+
+    @cached_property
+    def domain(self) -> Domain:
+        return Domain(self.web3.eth.chain_id, self.address.lower())
 
     def call(self, function: str, *arguments: object, block: BlockIdentifier = "latest") -> Any:
-        return self.contract.functions[function](*arguments).call(block_identifier=block)
+        try:
+            return self.contract.functions[function](*arguments).call(block_identifier=block)
+        except Web3Exception as error:
+            raise ServiceError(
+                f"the node cannot read {function} at {self.address}: {error}"
+            ) from None
+
+    def code(self) -> bytes:
+        return bytes(self.web3.eth.get_code(self.address))
 
     def has_known_code(self) -> bool:
-        return bool(
-            to_hex(bytes(self.web3.eth.get_code(self.address))) == artifact()["bytecode_runtime"]
-        )
+        return bool(to_hex(self.code()) == artifact()["bytecode_runtime"])
 
     def tip(self) -> Tip:
         block = self.web3.eth.block_number
         return Tip(block, self.call("batches", block=block), self.call("head", block=block))
 
-    def batches(self, tip: Tip) -> Iterator[LoggedBatch]:
-        """The batches logged up to `tip`, as the chain gives them: nothing is checked here."""
-        first, page = self.call("deployed_in", block=tip.block), 1
-        while first <= tip.block:
-            last = min(first + page - 1, tip.block)
-            span: Any = {"address": self.address, "fromBlock": first, "toBlock": last}
-            for log in self.web3.eth.get_logs(span):
-                if log["topics"][0] == _BATCH_RECORDED:
-                    root, head, payload = decode(["bytes32", "bytes32", "bytes"], log["data"])
-                    sequence, tx = int.from_bytes(log["topics"][1]), to_hex(log["transactionHash"])
-                    yield LoggedBatch(sequence, root, head, payload, log["blockNumber"], tx)
-            first, page = last + 1, min(2 * page, _PAGE_BLOCKS)
+    def settlements(self) -> list[Settlement]:
+        return [Settlement(*self.call("settlements", n)) for n in range(self.call("periods"))]
+
+    def claimed_micro(self, address: str) -> int:
+        return int(self.call("claimed_micro", to_checksum_address(address)))
+
+    def batch(self, sequence: int) -> LoggedBatch:
+        return next(self.batches(sequence + 1, first=sequence))
+
+    def batches(self, end: int, first: int = 0) -> Iterator[LoggedBatch]:
+        """The batches from `first` up to `end`, as logged: their contents are not checked here.
+
+        Nodes refuse long ranges of blocks, cut them short, or leave logs out. So a request
+        starts at the block that the contract gives for the next batch, and a gap ends it.
+        """
+        sequence, width = first, 1
+        while sequence < end:
+            block, before = self.call("recorded_in", sequence), sequence
+            try:
+                logged = self._logged(block, min(block + width - 1, self.web3.eth.block_number))
+            except (Web3Exception, ServiceError) as error:
+                if width == 1:
+                    raise ServiceError(
+                        f"the node gives no logs of block {block}: {error}"
+                    ) from None
+                logged = []
+            for batch in logged:
+                if batch.sequence == sequence < end:
+                    yield batch
+                    sequence += 1
+            if sequence == before and width == 1:
+                raise FaultError(f"block {block} has no log of batch {sequence}")
+            width = min(2 * width, _MOST_BLOCKS) if sequence > before else width // 2
+
+    def _logged(self, first: int, last: int) -> list[LoggedBatch]:
+        span: Any = {"address": self.address, "fromBlock": first, "toBlock": last}
+        batches = []
+        for log in self.web3.eth.get_logs(span):
+            if log["topics"][0] == _BATCH_RECORDED:
+                root, head, payload = decode(["bytes32", "bytes32", "bytes"], log["data"])
+                sequence, tx = int.from_bytes(log["topics"][1]), to_hex(log["transactionHash"])
+                batches.append(LoggedBatch(sequence, root, head, payload, log["blockNumber"], tx))
+        return batches

@@ -15,27 +15,22 @@ from eth_tester.backends.pyevm.main import get_default_account_state, get_defaul
 from eth_tester.backends.pyevm.serializers import serialize_transaction_receipt
 from eth_tester.exceptions import TransactionNotFound
 from eth_typing import Address
-from eth_utils.address import to_checksum_address
 from web3 import EthereumTesterProvider, Web3
-from web3.utils import get_create_address
 
 from cdna.errors import InputError
 from cdna_ledger.chain.contract import Ledger
 from cdna_ledger.chain.operator import Operator
 from cdna_ledger.chain.storage import SqliteStore
-from cdna_ledger.keys import DEVELOPMENT_KEY, address_of
+from cdna_ledger.operator_key import development_key
+from cdna_ledger.signing import EMBEDDED
 
-CHAIN_ID = 131_277_322_940_537
-"""eth-tester's own, which its provider reports whatever the chain is told."""
 _GENESIS_TIME_S = 1_767_225_600
-_OPERATOR = address_of(DEVELOPMENT_KEY.public_key)
-CONTRACT_ADDRESS = get_create_address(to_checksum_address(_OPERATOR), 0)  # type: ignore[arg-type]
 
 
 class _Chain(MiningChain):
     """A block comes one second after its parent, so that one history has one set of hashes."""
 
-    chain_id = CHAIN_ID
+    chain_id = EMBEDDED.chain_id
     vm_configuration = ((0, PragueVM),)  # type: ignore[assignment]
 
     def create_header_from_parent(
@@ -52,12 +47,18 @@ class _Backend(PyEVMBackend):  # type: ignore[misc]
     def __init__(self, store: SqliteStore) -> None:
         self._store, self.account_keys = store, ()
         self.add_account(
-            DEVELOPMENT_KEY.secret
+            development_key().secret
         )  # eth-tester needs a funded sender even for a call.
         if store.is_new:
             genesis = get_default_genesis_params({"timestamp": _GENESIS_TIME_S})
             _Chain.from_genesis(
-                AtomicDB(store), genesis, {Address(_OPERATOR): get_default_account_state()}
+                AtomicDB(store),
+                genesis,
+                {
+                    Address(
+                        bytes.fromhex(development_key().address[2:])
+                    ): get_default_account_state()
+                },
             )
         self.chain = _Chain(AtomicDB(store))
 
@@ -106,10 +107,8 @@ def operate_embedded(path: Path) -> Iterator[Operator]:
     """The operator of the chain in `path`, which is created and deployed to if need be."""
     with closing(SqliteStore(path, create=True)) as store:
         web3 = _connect(store)
-        if web3.eth.get_code(CONTRACT_ADDRESS):
-            yield Operator(Ledger(web3, CONTRACT_ADDRESS), DEVELOPMENT_KEY)
-        else:
-            yield Operator.deploy(web3, DEVELOPMENT_KEY)
+        ledger, key = Ledger(web3, EMBEDDED.contract), development_key()
+        yield Operator(ledger, key) if ledger.code() else Operator.deploy(web3, key)
 
 
 @contextmanager
@@ -118,4 +117,4 @@ def read_embedded(path: Path) -> Iterator[Ledger]:
     with closing(SqliteStore(path, create=False)) as store:
         if store.is_new:
             raise InputError(f"{path}: nothing is recorded here yet.")
-        yield Ledger(_connect(store), CONTRACT_ADDRESS, check_storage=store.check)
+        yield Ledger(_connect(store), EMBEDDED.contract, check_storage=store.check)

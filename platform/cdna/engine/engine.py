@@ -2,7 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
-from hashlib import sha256
 from itertools import repeat
 from operator import attrgetter
 from typing import Any, NamedTuple, Self
@@ -13,14 +12,16 @@ from cdna import events, records
 from cdna.arrays import NONE, freeze, thaw
 from cdna.clearing import Clearing, clear_from
 from cdna.engine.book import Book, open_book
+from cdna.engine.charter import charter_of, chartered, check_settings
+from cdna.engine.reports import accept_report
 from cdna.engine.state import OpenTrade, State
 from cdna.engine.trades import trades_of
+from cdna.engine.users import Users
 from cdna.errors import InputError, quoted
 from cdna.events import Refusal, RefusedError
 from cdna.records import QOS_CLASSES, Charter, Round, Side
-from cdna.schemes import scheme_named
 from cdna.settings import Settings
-from cdna.trust.reputation import Reputation, Testimony, trust_model
+from cdna.trust.reputation import Reputation, Testimony
 from cdna.units import POINTS
 
 
@@ -43,19 +44,6 @@ class _Saved(msgspec.Struct):
     trust: dict[str, bytes]
 
 
-def check_settings(settings: Settings) -> None:
-    """Refuse settings that are each in range but that no market can run on."""
-    scheme_named(settings.scheme)
-    trust_model(settings.trust)
-    if settings.trust.lowest_share > settings.trust.highest_share:
-        raise InputError("trust.lowest_share is above trust.highest_share. Swap them.")
-    if settings.trust.prior <= settings.market.trust_threshold:
-        raise InputError(
-            "trust.prior is not above market.trust_threshold, so no newcomer could ever trade. "
-            "Raise the one or lower the other."
-        )
-
-
 def qos_class(min_sinr_db: float) -> int:
     """The nearest of the classes at 5, 10, 15 and 20 dB."""
     return min(max(round(min_sinr_db / 5) - 1, 0), QOS_CLASSES - 1)
@@ -70,18 +58,10 @@ class Engine:
     def __init__(self, market: str, settings: Settings, origin_s: int) -> None:
         check_settings(settings)
         self.market, self.settings = market, settings
-        self.charter = Charter(
-            origin_s,
-            settings.round_s,
-            settings.report_rounds,
-            settings.scheme,
-            settings.market.trust_threshold,
-            msgspec.to_builtins(settings.trust),
-        )
+        self.charter = charter_of(settings, origin_s)
         self.state = State(unrecorded=[self.charter])
         self._reputation = Reputation(self.charter)
-        self._user_named: dict[str, int] = {}
-        self._user_at: dict[bytes, int] = {}
+        self.users = Users(self.state.names, self.state.addresses)
         self._handlers: dict[type, Callable[[Any], object]] = {
             events.Bid: self._place,
             events.Offer: self._offer,
@@ -103,9 +83,31 @@ class Engine:
         engine = cls(saved.market, saved.settings, saved.origin_s)
         engine.state = saved.state
         engine._reputation.model.recall({name: thaw(each) for name, each in saved.trust.items()})
-        engine._user_named = {name: user for user, name in enumerate(saved.state.names)}
-        engine._user_at = {address: user for user, address in enumerate(saved.state.addresses)}
+        engine.users = Users(saved.state.names, saved.state.addresses)
         return engine
+
+    @classmethod
+    def continuing(cls, market: str, settings: Settings, charter: Charter) -> Self:
+        """An engine to `restore` a recorded market into. Its charter overrides `settings`."""
+        engine = cls(market, chartered(settings, charter), charter.origin_s)
+        engine.state.unrecorded.clear()
+        return engine
+
+    def restore(self, round_: Round) -> None:
+        """Take in the next round of an audited history, as if this engine had closed it."""
+        trades = []
+        for record in round_.records:
+            match record:
+                case records.User(_, address, qos):
+                    self.users.admit(f"0x{address.hex()}", f"0x{address.hex()}")
+                    self._reputation.model.add_user(qos)
+                case records.Report(trade, side):
+                    self.state.open_trades[trade - self.state.trades].reported |= 1 << side
+                    self.state.reports.append(record)
+                case records.Trade():
+                    trades.append(record)
+        self._learn(round_.number)
+        self._advance(round_.number, trades)
 
     @property
     def idle(self) -> bool:
@@ -125,8 +127,6 @@ class Engine:
         state = self.state
         if number <= state.last_round:
             raise ValueError(f"round {number} cannot follow round {state.last_round}")
-        if self._billing_period(number) != self._billing_period(state.last_round):
-            state.sold_bytes.clear()
         reports, scores = self._learn(number)
 
         overload = None
@@ -139,7 +139,7 @@ class Engine:
         round_ = Round(self.market, number, [*state.unrecorded, *reports, *scores, *trades])
         self._advance(number, trades)
 
-        names = state.names
+        names, addresses = state.names, state.addresses
         return RoundResult(
             round_,
             matches=[
@@ -151,6 +151,8 @@ class Engine:
                     t.channel,
                     t.volume_bytes,
                     t.price_micro,
+                    addresses[t.buyer],
+                    addresses[t.seller],
                 )
                 for t in trades
             ],
@@ -166,22 +168,10 @@ class Engine:
         )
 
     def _register(self, event: events.Register) -> None:
-        self._admit(event.user, bytes.fromhex(event.address[2:]), event.qos_class)
-
-    def _admit(self, name: str, address: bytes, qos_class: int) -> int:
-        state, known = self.state, self._user_named.get(name)
-        if known != self._user_at.get(address):
-            raise RefusedError(
-                Refusal.ALREADY_REGISTERED, f"{quoted(name)} or its address is another user's"
-            )
-        if known is not None:
-            return known
-        user = self._user_named[name] = self._user_at[address] = len(state.names)
-        state.names.append(name)
-        state.addresses.append(address)
-        state.unrecorded.append(records.User(user, address, qos_class))
-        self._reputation.model.add_user(qos_class)
-        return user
+        if self.users.admit(event.user, event.address.lower()):
+            address, number = bytes.fromhex(event.address[2:]), self.users.named[event.user]
+            self.state.unrecorded.append(records.User(number, address, event.qos_class))
+            self._reputation.model.add_user(event.qos_class)
 
     def _offer(self, offer: events.Offer) -> None:
         channels = self.settings.channels
@@ -194,10 +184,9 @@ class Engine:
         if order.start_s >= self.settings.round_s:
             detail = f"start_s is {order.start_s:g}, and a round lasts {self.settings.round_s} s"
             raise RefusedError(Refusal.OUT_OF_RANGE, detail)
-        user = self._user_named.get(order.user)
+        user = self.users.named.get(order.user)
         if user is None:
-            pseudonym = sha256(msgspec.msgpack.encode([self.market, order.user])).digest()[:20]
-            user = self._admit(order.user, pseudonym, qos_class(getattr(order, "min_sinr_db", 10)))
+            raise RefusedError(Refusal.NOT_REGISTERED, f"{quoted(order.user)} has no address yet")
         state = self.state
         state.orders[user] = order
         if order.rounds > 1:
@@ -206,7 +195,7 @@ class Engine:
             del state.rounds_left[user]
 
     def _withdraw(self, event: events.Withdraw) -> None:
-        user = self._user_named.get(event.user, NONE)
+        user = self.users.named.get(event.user, NONE)
         self.state.orders.pop(user, None)
         self.state.rounds_left.pop(user, None)
 
@@ -218,30 +207,13 @@ class Engine:
         self.state.closed_channels = others if event.open else [*others, event.channel]
 
     def _report(self, event: events.Report) -> None:
-        state, about = self.state, f"trade {event.trade}"
-        if event.trade >= state.trades:
-            raise RefusedError(Refusal.UNKNOWN_TRADE, f"there is no {about}")
-        entry = self._open_trade(event.trade)
-        if entry is None:
-            raise RefusedError(Refusal.LATE_REPORT, f"{about} takes no more reports")
-        user = self._user_named.get(event.user)
-        if user not in (entry.trade.buyer, entry.trade.seller):
-            raise RefusedError(
-                Refusal.NOT_YOUR_TRADE, f"{quoted(event.user)} has no part in {about}"
-            )
-        side = Side.BUYER if user == entry.trade.buyer else Side.SELLER
-        if entry.reported & 1 << side:
-            raise RefusedError(Refusal.REPEATED_REPORT, f"the first report on {about} stands")
-        entry.reported |= 1 << side
-        state.reports.append(records.Report(event.trade, side, round(event.share * POINTS)))
-
-    def _open_trade(self, number: int) -> OpenTrade | None:
-        age = self.state.trades - number
-        return self.state.open_trades[-age] if age <= len(self.state.open_trades) else None
+        accept_report(self.state, self.users, event)
 
     def _learn(self, number: int) -> tuple[list[records.Report], list[records.Score]]:
         """Let the round's reports count, in an order that does not depend on their arrival."""
         state, testimonies = self.state, []
+        if self._billing_period(number) != self._billing_period(state.last_round):
+            state.sold_bytes.clear()
         reports = sorted(state.reports, key=lambda report: (report.trade, report.side))
         for report in reports:
             entry = state.open_trades[report.trade - state.trades]

@@ -17,7 +17,7 @@ class OpenTrade(msgspec.Struct, array_like=True, gc=False):
 
 class State(msgspec.Struct):
     names: list[str] = []
-    addresses: list[bytes] = []
+    addresses: list[str] = []
     orders: dict[int, Order] = {}
     rounds_left: dict[int, int] = {}
     """For the orders that stand beyond the open round, how much longer."""

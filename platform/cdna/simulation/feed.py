@@ -39,20 +39,28 @@ class Feed:
     """The rounds in which anyone is present, each with the round after it."""
 
     def __init__(
-        self, trace: Trace, settings: Settings, address_of: Callable[[str], bytes]
+        self,
+        trace: Trace,
+        settings: Settings,
+        address_of: Callable[[str], str],
+        origin_s: int | None = None,
     ) -> None:
+        """Rounds count from `origin_s`, or else from the trace's first."""
         self.trace, self.settings, self._address_of = trace, settings, address_of
         self.population = Population(trace.users, settings)
-        self._sessions = self._completed(trace.sessions)
+        self._sessions = sessions = self._completed(trace.sessions)
         round_ms = settings.round_s * _MS
-        first_round = trace.sessions.start_ms // round_ms
-        self.origin_s = int(first_round[0]) * settings.round_s
-        self._first = first_round - first_round[0]
-        self._last = (trace.sessions.end_ms - 1) // round_ms - first_round[0]
+        first_s = int(sessions.start_ms[0] // round_ms) * settings.round_s
+        self.origin_s = first_s if origin_s is None else origin_s
+        self._first = (sessions.start_ms - self.origin_s * _MS) // round_ms
+        self._last = (sessions.end_ms - 1 - self.origin_s * _MS) // round_ms
+        self.first_round = int(self._first[0])
 
     def __len__(self) -> int:
         reach = np.maximum.accumulate(self._last + 1)
-        return int(reach[-1] + 1 - np.maximum(self._first[1:] - reach[:-1] - 1, 0).sum())
+        return int(
+            reach[-1] + 1 - self.first_round - np.maximum(self._first[1:] - reach[:-1] - 1, 0).sum()
+        )
 
     def __iter__(self) -> Iterator[FeedRound]:
         registered: set[tuple[int, int]] = set()
@@ -122,8 +130,7 @@ class Feed:
             sent = by_market.setdefault(self.trace.markets[market], [])
             if (market, user) not in registered:
                 registered.add((market, user))
-                address = "0x" + self._address_of(name).hex()
-                sent.append(events.Register(name, address, qos_class(min_sinr_db)))
+                sent.append(events.Register(name, self._address_of(name), qos_class(min_sinr_db)))
             order = (name, x, y, start_s, duration_s, plan_gb)
             if sells:
                 terms = (next(availability), devices.plan_price, devices.energy_cost)

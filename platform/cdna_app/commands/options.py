@@ -9,7 +9,6 @@ import typer
 from cdna.errors import InputError, quoted
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
-Run = Annotated[Path, typer.Argument(metavar="RUN", help="A run folder.", show_default=False)]
 Traces = Annotated[
     list[Path], typer.Argument(metavar="TRACE...", help="CSV or xlsx files.", show_default=False)
 ]
@@ -41,6 +40,14 @@ SettingsFile = Annotated[
 Scheme = Annotated[str | None, typer.Option(metavar="NAME", help="[default: distributed]")]
 RoundLength = Annotated[
     int | None, typer.Option("--round", metavar="SECONDS", help="[default: 300]")
+]
+Keystore = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="The key for a node. [default: from the environment]"),
+]
+Confirmations = Annotated[
+    int | None,
+    typer.Option(metavar="N", min=1, max=10_000, help="[default: 1 on a development chain, or 12]"),
 ]
 
 

@@ -4,12 +4,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cdna.errors import FaultError, InputError, quoted
+from cdna.errors import FaultError, InputError
 from cdna_app.commands.options import (
     AsJson,
     Columns,
     ConfigFile,
+    Confirmations,
     Encoding,
+    Keystore,
     RoundLength,
     Scheme,
     SettingsFile,
@@ -18,8 +20,9 @@ from cdna_app.commands.options import (
 )
 
 if TYPE_CHECKING:
-    from cdna_app.replay import Transport
+    from cdna_app.recording import LedgerChoice
     from cdna_app.summary import Summary
+    from cdna_app.transport import Transport
 
 _DEMO_USERS, _DEMO_HOURS = 200, 4
 
@@ -35,8 +38,13 @@ def replay(
     time_format: TimeFormat = None,
     encoding: Encoding = None,
     ledger: Annotated[
-        str, typer.Option(metavar="embedded|none", help="Where to record.")
+        str, typer.Option(metavar="embedded|none|URL", help="Where to record.")
     ] = "embedded",
+    contract: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Go on from this ledger on the node.")
+    ] = None,
+    keystore: Keystore = None,
+    confirmations: Confirmations = None,
     kafka: Annotated[
         str | None,
         typer.Option(metavar="HOST:PORT|dev", help="Go through running workers, or private ones."),
@@ -59,11 +67,10 @@ def replay(
 
     chosen = load_settings(settings, scheme=scheme, round_s=round_s, seed=seed)
     check_settings(chosen)
-    if ledger not in ("embedded", "none"):
-        raise InputError(f"--ledger: {quoted(ledger)} is neither embedded nor none.")
+    choice = _ledger_choice(ledger, contract, keystore, confirmations)
     if speed is not None and not speed >= 0.001:
         raise InputError(f"--speed is {speed:g}. It must be at least 0.001.")
-    transport = None if kafka is None else _over_kafka(kafka, config, resume)
+    transport = None if kafka is None else _over_kafka(kafka, config, choice, resume)
     folder = RunFolder(out)
     folder.check_free(resume)
     trace = read_trace(traces, ReadOptions(columns, time_format, encoding))
@@ -76,7 +83,7 @@ def replay(
             trace,
             chosen,
             folder,
-            ledger=ledger,
+            ledger=choice,
             transport=transport,
             speed=speed,
             resume=resume,
@@ -89,15 +96,37 @@ def replay(
     )
 
 
-def _over_kafka(kafka: str, config: Path | None, resume: bool) -> "Transport":
+def _ledger_choice(
+    where: str, contract: str | None, keystore: Path | None, confirmations: int | None
+) -> "LedgerChoice":
+    from cdna_app.recording import LedgerChoice
+    from cdna_ledger.chain.node import connect
+    from cdna_ledger.keys import as_address
+    from cdna_ledger.operator_key import given_key, key_for_chain
+
+    if not LedgerChoice(where).is_node:
+        if contract or keystore or confirmations:
+            raise InputError("--contract, --keystore and --confirmations go with --ledger URL.")
+        return LedgerChoice(where)
+    key = key_for_chain(given_key(keystore), connect(where).eth.chain_id)
+    return LedgerChoice(
+        where, contract and as_address(contract, "--contract"), key, confirmations or 0
+    )
+
+
+def _over_kafka(
+    kafka: str, config: Path | None, ledger: "LedgerChoice", resume: bool
+) -> "Transport":
     from cdna_app.dev_cluster import dev_cluster
     from cdna_app.over_kafka import OverKafka
     from cdna_app.terminal import tell
     from cdna_streams.config import load_config
 
     if kafka == "dev":
-        return OverKafka(dev_cluster(tell), resume)
-    return OverKafka(nullcontext((load_config(config, kafka=kafka), lambda: None)), resume)
+        return OverKafka(dev_cluster(ledger, tell), resume=resume, private=True)
+    return OverKafka(
+        nullcontext((load_config(config, kafka=kafka), lambda: None)), resume=resume, private=False
+    )
 
 
 def demo(
@@ -112,9 +141,10 @@ def demo(
     from cdna.traces.reader import read_trace
     from cdna.traces.synthetic import write_synthetic
     from cdna_app import terminal
-    from cdna_app.auditing import verify_run
+    from cdna_app.auditing import verify_source
     from cdna_app.replay import run_replay
     from cdna_app.run_folder import RunFolder
+    from cdna_app.sources import Source
 
     terminal.announce_compiling()
     with TemporaryDirectory(prefix="cdna-demo-") as scratch:
@@ -125,7 +155,7 @@ def demo(
         with terminal.progress("Replaying", "rounds") as advance:
             summary = run_replay(read_trace([path]), Settings(), folder, on_progress=advance)
         shutil.copy(path, folder.path)
-        verdict = verify_run(folder)
+        verdict = verify_source(Source(folder))
     if verdict.faults:
         raise FaultError(f"the demo does not verify: {verdict.faults[0]}")
     hint = f"cdna audit trades {out}" if out else "cdna demo --out run keeps the run, to look into"

@@ -1,12 +1,20 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cdna_app.commands.options import ConfigFile, RoundLength, Scheme, SettingsFile, command_group
+from cdna_app.commands.options import (
+    ConfigFile,
+    Confirmations,
+    Keystore,
+    RoundLength,
+    Scheme,
+    SettingsFile,
+    command_group,
+)
 
 if TYPE_CHECKING:
-    from cdna.settings import Settings
+    from cdna_streams.config import Config
 
 app = command_group("Run a stream processor, until SIGTERM or Ctrl-C.")
 
@@ -15,12 +23,19 @@ Listen = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT", help="For /health and /metrics. [default: 127.0.0.1:0]"),
 ]
+Ledger = Annotated[str | None, typer.Option(metavar="URL", help="A node. [default: embedded]")]
+Contract = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The live markets' ledger.")]
+Data = Annotated[
+    str | None, typer.Option(metavar="DIR", help="Embedded chains. [default: cdna-data]")
+]
 
 
 @app.command()
 def intake(kafka: Kafka = None, config: ConfigFile = None, listen: Listen = None) -> None:
     """Check bids and reports, and pass them to their markets."""
-    _work("intake", config, None, kafka=kafka, listen=listen)
+    from cdna_streams.roles import work_as_intake
+
+    work_as_intake(_begin(config, kafka=kafka, listen=listen))
 
 
 @app.command()
@@ -31,12 +46,19 @@ def market(
     settings: SettingsFile = None,
     scheme: Scheme = None,
     round_s: RoundLength = None,
+    ledger: Ledger = None,
+    contract: Contract = None,
+    data: Data = None,
 ) -> None:
     """Match, price and score. The settings are for live markets that are new."""
     from cdna.settings import load_settings
+    from cdna_streams.roles import work_as_market
 
     chosen = load_settings(settings, scheme=scheme, round_s=round_s)
-    _work("market", config, chosen, kafka=kafka, listen=listen)
+    work_as_market(
+        _begin(config, kafka=kafka, listen=listen, ledger=ledger, contract=contract, data=data),
+        chosen,
+    )
 
 
 @app.command()
@@ -44,20 +66,24 @@ def recorder(
     kafka: Kafka = None,
     config: ConfigFile = None,
     listen: Listen = None,
-    data: Annotated[
-        str | None, typer.Option(metavar="DIR", help="For embedded chains. [default: cdna-data]")
-    ] = None,
+    ledger: Ledger = None,
+    contract: Contract = None,
+    data: Data = None,
+    keystore: Keystore = None,
+    confirmations: Confirmations = None,
 ) -> None:
     """Put the markets' records on the chain."""
-    _work("recorder", config, None, kafka=kafka, listen=listen, data=data)
+    from cdna_ledger.operator_key import given_key
+    from cdna_streams.roles import work_as_recorder
+
+    chain = {"ledger": ledger, "contract": contract, "data": data, "confirmations": confirmations}
+    work_as_recorder(_begin(config, kafka=kafka, listen=listen, **chain), given_key(keystore))
 
 
-def _work(role: str, file: Path | None, settings: "Settings | None", **options: object) -> None:
-    from cdna.settings import Settings
+def _begin(file: Path | None, **options: Any) -> "Config":
     from cdna_streams.config import load_config
     from cdna_streams.logs import log_as_json
-    from cdna_streams.roles import work
 
     config = load_config(file, **options)
     log_as_json()
-    work(role, config, settings or Settings())
+    return config

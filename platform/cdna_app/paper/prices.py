@@ -126,7 +126,7 @@ def charts(samples: Samples) -> list[Chart]:
     sellers = Panel("at a seller that has buyers", PRICE_LABEL, "data (GB)", _SELLER_PRICES, curves)
     return [
         Chart(
-            "fig04", "Fig. 4: the operators negotiate, and agree where the curves cross", operators
+            "fig04", "Fig. 4: the operators negotiate, and agree where the curves meet", operators
         ),
         Chart("fig05", "Fig. 5: a buyer and a seller bargain in the hybrid scheme", pairs),
         Chart("fig06", "Fig. 6: distributed pricing", [sellers, _convergence()]),

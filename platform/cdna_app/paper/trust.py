@@ -109,9 +109,7 @@ def charts(samples: Samples) -> list[Chart]:
     observed = {
         f"own reliability {own}": [_observed(own, x) for x in seen] for own in (0.5, 0.75, 1.0)
     }
-    prices = {
-        f"{m[0]:.0%} of buyers, {m[1]:.0%} of sellers reliable": samples["price", m] for m in MIXES
-    }
+    prices = {f"buyers {m[0]:.0%}, sellers {m[1]:.0%}": samples["price", m] for m in MIXES}
     ways = {f"full, {TRADES} trades": TRADES} | {f"autonomous after {n}": n for n in KNOWN_TRADES}
     shares = [
         Panel(
@@ -130,7 +128,7 @@ def charts(samples: Samples) -> list[Chart]:
         Chart("fig03", "Fig. 3: trust from direct experience", [sigmoid]),
         Chart(
             "fig11",
-            "Fig. 11: price and reliability",
+            "Fig. 11: price, by the share of users who are reliable",
             [Panel("", SELLERS_LABEL, PRICE_LABEL, SELLERS, prices)],
         ),
         Chart("fig12", "Fig. 12: access control, with half of the buyers reliable", shares),

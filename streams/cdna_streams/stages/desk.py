@@ -1,31 +1,28 @@
 """One market's desk: its engine, and the rules for what reaches it and when a round closes."""
 
 import time
-from typing import Self
 
 import msgspec
 
 from cdna import events
 from cdna.engine import Engine, RoundResult
+from cdna.engine.engine import qos_class
 from cdna.events import Refusal, RefusedError
 from cdna.records import Record
-from cdna.units import LAST_TIME_S, iso_time
+from cdna.units import LAST_TIME_S
 from cdna_streams import metrics
-from cdna_streams.entries import Accepted, Records, entry
+from cdna_streams.entries import Accepted, Destination, Records, entry
 from cdna_streams.messages import (
     LIVE,
-    VERSION,
     Close,
     End,
-    Envelope,
-    Open,
-    Result,
     Sent,
     Steering,
     portions,
     rejection,
 )
-from cdna_streams.topics import Output, Topic, market_key
+from cdna_streams.stages.announcements import announcements, archived
+from cdna_streams.topics import Output, Topic
 
 _URGENT_EVERY = 2
 """Of the rounds that a market may run ahead, it hurries the recorder after each half."""
@@ -33,8 +30,10 @@ _URGENT_EVERY = 2
 
 class DeskState(msgspec.Struct):
     run: str
-    ledger: str
+    destination: Destination
     rounds_ahead: int
+    archive: bool
+    gateways: list[str]
     sequences: dict[str, int] = {}
     """The last of each sender on each topic."""
     asked: dict[Topic, int] = {}
@@ -48,31 +47,24 @@ class DeskState(msgspec.Struct):
 class Desk:
     def __init__(self, state: DeskState, engine: Engine) -> None:
         self.state, self.engine = state, engine
-        self._envelope = Envelope(version=VERSION, run=state.run, market=engine.market)
-
-    @classmethod
-    def open(cls, run: str, market: str, terms: Open, rounds_ahead: int) -> Self:
-        engine = Engine(market, terms.settings, terms.origin_s)
-        return cls(DeskState(run, terms.ledger, rounds_ahead), engine)
 
     def take(self, accepted: Accepted, sent: list[Sent | None]) -> list[Output]:
-        source, envelope, outputs = accepted.source, accepted.envelope, []
-        if envelope.sequence is not None:
-            sender = f"{accepted.topic}/{envelope.sender}"
-            if envelope.sequence <= (last := self.state.sequences.get(sender, -1)):
-                detail = f"sequence {envelope.sequence} is not above the sender's last, {last}"
-                return [rejection(source, Refusal.REPEATED_MESSAGE, detail, envelope)]
-            self.state.sequences[sender] = envelope.sequence
-
+        try:
+            self._admit(accepted)
+        except RefusedError as refused:
+            return [rejection(accepted.source, refused.reason, refused.detail, accepted.about)]
+        outputs, by_gateway = [], accepted.sender in self.state.gateways
         for index, event in enumerate(sent):
             try:
+                if event is not None and not by_gateway:
+                    self._authorise(event, accepted.sender)
                 if isinstance(event, Steering):
-                    outputs += self._control(event, accepted.topic)
+                    outputs += self._steer(event, accepted.topic)
                 elif event is not None:
                     self.engine.apply(event)
             except RefusedError as refused:
-                about = (refused.reason, refused.detail, envelope, msgspec.json.encode(event))
-                outputs.append(rejection(f"{source}/{index}", *about))
+                why = (refused.reason, refused.detail, accepted.about, msgspec.json.encode(event))
+                outputs.append(rejection(f"{accepted.source}/{index}", *why))
         return outputs
 
     def tick(self, number: int) -> list[Output]:
@@ -83,7 +75,34 @@ class Desk:
         self.state.unrecorded = [each for each in self.state.unrecorded if each > number]
         return self._close_if_asked()
 
-    def _control(self, event: Steering, topic: Topic) -> list[Output]:
+    def _admit(self, accepted: Accepted) -> None:
+        """A signed message counts on one ledger, and once."""
+        if accepted.domain != (domain := self.state.destination.domain):
+            raise RefusedError(Refusal.WRONG_LEDGER, f"this market records to {domain}")
+        sender = f"{accepted.topic}/{accepted.sender}"
+        if accepted.sequence <= (last := self.state.sequences.get(sender, -1)):
+            detail = f"sequence {accepted.sequence} is not above the sender's last, {last}"
+            raise RefusedError(Refusal.REPEATED_MESSAGE, detail)
+        self.state.sequences[sender] = accepted.sequence
+
+    def _authorise(self, event: Sent, sender: str) -> None:
+        """A user speaks for itself alone, and its first order registers it. Reports bear proof."""
+        match event:
+            case events.Report():
+                return
+            case events.Register():
+                owner = event.address.lower()
+            case events.Bid() | events.Offer() | events.Withdraw():
+                if self.engine.users.address_of(event.user) is None:
+                    quality = qos_class(getattr(event, "min_sinr_db", 10))
+                    self.engine.apply(events.Register(event.user, sender, quality))
+                owner = self.engine.users.address_of(event.user) or sender
+            case _:
+                raise RefusedError(Refusal.NOT_ALLOWED, "only a gateway can send this")
+        if owner != sender:
+            raise RefusedError(Refusal.NOT_ALLOWED, f"{sender} is neither this user nor a gateway")
+
+    def _steer(self, event: Steering, topic: Topic) -> list[Output]:
         if self.state.run == LIVE or self.state.ended:
             raise RefusedError(Refusal.NOT_ALLOWED, "only a replay in progress steers its rounds")
         match event:
@@ -109,16 +128,11 @@ class Desk:
     def _close(self, number: int) -> list[Output]:
         began = time.perf_counter()
         result = self.engine.close(number)
-        outputs = [
-            *self._for_recorder(result),
-            *(self._results(Topic.SCORES, result, [*result.scores]) if result.scores else ()),
-            *self._results(Topic.MATCHES, result, [*result.matches, *result.unmatched]),
-        ]
-        if result.overload:
-            source = f"{market_key(self.state.run, self.engine.market)}/{number}"
-            outputs.insert(
-                0, rejection(source, Refusal.OVERLOADED, result.overload, self._envelope)
-            )
+        run = self.state.run
+        outputs = announcements(run, result, self.engine.charter.time_s(number))
+        outputs += self._for_recorder(result) + (
+            archived(run, result) if self.state.archive else []
+        )
         metrics.ROUND_SECONDS.observe(time.perf_counter() - began)
         return outputs
 
@@ -137,25 +151,7 @@ class Desk:
         state, market = self.state, self.engine.market
         state.entries_sent += 1
         return entry(
-            Records(state.run, market, state.entries_sent, state.ledger, number, records, **flags)
-        )
-
-    def _results(
-        self, topic: Topic, result: RoundResult, told: list[events.Notice]
-    ) -> list[Output]:
-        run, (market, number, _), parts = self.state.run, result.round, list(portions(told))
-        messages = (
-            Result(
-                version=VERSION,
-                market=market,
-                run=run,
-                round=number,
-                time=iso_time(self.engine.charter.time_s(number)),
-                part=index,
-                parts=len(parts),
-                stable=not result.clearing.unstable,
-                events=list(part),
+            Records(
+                state.run, market, state.entries_sent, state.destination, number, records, **flags
             )
-            for index, part in enumerate(parts)
         )
-        return [Output(topic, market_key(run, market), msgspec.json.encode(m)) for m in messages]

@@ -10,14 +10,16 @@ from msgspec import Raw
 from cdna import events
 from cdna.errors import quoted
 from cdna.events import Refusal, RefusedError
+from cdna.units import POINTS
+from cdna_ledger.signing import Domain, report_digest, signer
 from cdna_streams.entries import Accepted, entry
 from cdna_streams.messages import (
     MAX_DEPTH,
     MAX_EVENTS,
     VERSION,
     Close,
-    Envelope,
     Open,
+    Request,
     Sent,
     rejection,
 )
@@ -31,42 +33,47 @@ _CARRIES = {
 _NULL = Raw(b"null")
 
 
-class _Unread(Envelope, frozen=True, kw_only=True):
-    """A request whose events are still text, so that a bad one spoils no other."""
-
-    events: list[Raw]
-
-
 class _Versioned(msgspec.Struct):
     version: Any = VERSION
 
 
-_read_request = msgspec.json.Decoder(_Unread).decode
+_read_request = msgspec.json.Decoder(Request).decode
+_read_list = msgspec.json.Decoder(list[Raw]).decode  # So that a bad event spoils no other.
 _read_event = msgspec.json.Decoder(Sent).decode
 
 
 class Intake:
     def take(self, message: Message) -> list[Output]:
-        source = f"{message.log}/{message.offset}"
+        source, topic, about = f"{message.log}/{message.offset}", message.log.topic, None
         try:
-            request = _request(message.value)
+            request, sent = _request(message.value)
+            about = request.run, request.market
+            _check_signature(request.digest(topic), request.signature, request.sender)
         except RefusedError as refused:
-            return [rejection(source, refused.reason, refused.detail, None, message.value)]
+            return [rejection(source, refused.reason, refused.detail, about, message.value)]
 
-        outputs, passed = [], request.events.copy()
-        for index, raw in enumerate(request.events):
+        outputs = []
+        for index, raw in enumerate(sent):
             try:
-                _check(raw, message.log.topic)
+                _check(raw, topic, request)
             except RefusedError as refused:
-                about = (refused.reason, refused.detail, request, bytes(raw))
-                outputs.append(rejection(f"{source}/{index}", *about))
-                passed[index] = _NULL
-        if len(outputs) < len(passed):
-            envelope = Envelope(
-                **{name: getattr(request, name) for name in Envelope.__struct_fields__}
+                why = (refused.reason, refused.detail)
+                outputs.append(rejection(f"{source}/{index}", *why, about, bytes(raw)))
+                sent[index] = _NULL
+        if len(outputs) < len(sent):
+            domain = Domain(request.ledger.chain_id, request.ledger.contract.lower())
+            accepted = Accepted(
+                request.run,
+                request.market,
+                topic,
+                message.log.partition,
+                message.offset,
+                domain,
+                request.sender.lower(),
+                request.sequence,
+                msgspec.json.encode(sent),
             )
-            place = (request.run, request.market, *message.log, message.offset)
-            outputs.append(entry(Accepted(*place, envelope, msgspec.json.encode(passed))))
+            outputs.append(entry(accepted))
         return outputs
 
     def due(self, now_s: float) -> list[Output]:
@@ -79,31 +86,41 @@ class Intake:
         pass
 
 
-def _request(value: bytes) -> _Unread:
+def _request(value: bytes) -> tuple[Request, list[Raw]]:
     if len(value) > MAX_MESSAGE_BYTES:
         raise RefusedError(Refusal.OVERSIZED, f"a message has at most {MAX_MESSAGE_BYTES:,} bytes")
     try:
         request = _read_request(value)
+        sent = _read_list(request.events)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise _other_version(value) or _refusal(value, error) from None
-    if len(request.events) > MAX_EVENTS:
+    if len(sent) > MAX_EVENTS:
         raise RefusedError(Refusal.OVERSIZED, f"a message has at most {MAX_EVENTS:,} events")
-    if not request.events:
+    if not sent:
         raise RefusedError(Refusal.MALFORMED, "the message has no events")
     if request.run.endswith("\n"):  # Which a pattern's $ lets pass.
         raise RefusedError(Refusal.MALFORMED, "the name of the run ends in a line break")
-    if (request.sender is None) != (request.sequence is None):
-        raise RefusedError(Refusal.MALFORMED, "sender and sequence come together")
-    return request
+    return request, sent
 
 
-def _check(raw: Raw, topic: Topic) -> None:
+def _check(raw: Raw, topic: Topic, request: Request) -> None:
     try:
         event = _read_event(raw)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise _refusal(b"[[" + raw, error) from None
     if type(event) not in _CARRIES[topic]:
         raise RefusedError(Refusal.WRONG_TOPIC, "reports go to reports, and all else to bids")
+    if type(event) is events.Report:
+        if (proof := event.proof) is None:
+            raise RefusedError(Refusal.BAD_SIGNATURE, "the report has no proof")
+        terms = (proof.partner, proof.volume_bytes, proof.price_micro, round(event.share * POINTS))
+        digest = report_digest(request.ledger, request.market, event.trade, *terms)
+        _check_signature(digest, proof.signature, proof.author)
+
+
+def _check_signature(digest: bytes, signature: str, address: str) -> None:
+    if signer(digest, bytes.fromhex(signature[2:])) != address.lower():
+        raise RefusedError(Refusal.BAD_SIGNATURE, f"this is not what {address} signed")
 
 
 def _other_version(value: bytes) -> RefusedError | None:
@@ -120,5 +137,7 @@ def _refusal(text: bytes, error: Exception) -> RefusedError:
     steps = (1 if mark in b"[{" else -1 for mark in _STRING.sub(b"", text) if mark in b"[{]}")
     if max(accumulate(steps), default=0) > MAX_DEPTH:
         return RefusedError(Refusal.TOO_DEEP, f"a message nests at most {MAX_DEPTH} levels deep")
+    if re.match("Object missing required field `(sender|sequence|signature)`$", str(error)):
+        return RefusedError(Refusal.BAD_SIGNATURE, "the message is not signed. cdna sign signs it")
     beyond_limit = re.match(r"Expected `\w+` (of length )?[<>]|Number out of range", str(error))
     return RefusedError(Refusal.OUT_OF_RANGE if beyond_limit else Refusal.MALFORMED, str(error))

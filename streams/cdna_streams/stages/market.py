@@ -1,13 +1,24 @@
 """The market stage: leads each entry of a journal to its market's desk, once."""
 
+from typing import Protocol
+
 import msgspec
 
 from cdna.engine import Engine
-from cdna.errors import InputError
+from cdna.errors import FaultError, InputError
 from cdna.events import Refusal
 from cdna.settings import Settings
 from cdna_streams import metrics
-from cdna_streams.entries import Accepted, Founded, Recorded, Tick, entry, read_journal
+from cdna_streams.entries import (
+    Accepted,
+    Destination,
+    Founded,
+    Gateways,
+    Recorded,
+    Tick,
+    entry,
+    read_journal,
+)
 from cdna_streams.messages import LIVE, Open, Sent, rejection
 from cdna_streams.stages.desk import Desk, DeskState
 from cdna_streams.topics import Message, Output, market_key
@@ -25,15 +36,29 @@ class _State(msgspec.Struct):
     """As last saved."""
 
 
+class Ledgers(Protocol):
+    """What a market needs to know of chains."""
+
+    def founding(self, market: str, settings: Settings, origin_s: int) -> Founded: ...
+
+    def gateways(self) -> list[str]: ...
+
+    def restore(self, market: str, destination: Destination, settings: Settings) -> Engine | None:
+        """The market as the ledger's first `destination.base` batches left it, if they know it."""
+
+
 class Markets:
     """The markets of one partition. A new live market gets `settings`, and then keeps them."""
 
-    def __init__(self, saved: bytes | None, settings: Settings, rounds_ahead: int) -> None:
-        self._settings, self._rounds_ahead = settings, rounds_ahead
+    def __init__(
+        self, saved: bytes | None, settings: Settings, ledgers: Ledgers, rounds_ahead: int
+    ) -> None:
+        self._settings, self._ledgers, self._rounds_ahead = settings, ledgers, rounds_ahead
         self._state = msgspec.msgpack.decode(saved, type=_State) if saved else _State()
         desks, self._state.desks = self._state.desks, {}
         self._desks = {key: Desk(state, Engine.load(data)) for key, (state, data) in desks.items()}
         self._founding: set[str] = set()
+        self._gateways_checked: set[str] = set()
         self._next_round: dict[str, int] = {}
         self._unrecorded = 0
 
@@ -45,9 +70,14 @@ class Markets:
             case Accepted():
                 return self._deliver(key, taken) if self._is_new(taken) else []
             case Founded() if desk is None:
-                self._desks[key] = Desk.open(LIVE, taken.market, taken.terms, self._rounds_ahead)
+                destination = Destination(taken.terms.chain, taken.domain, taken.terms.base, None)
+                self._desks[key] = self._desk(
+                    taken, taken.terms, destination, taken.gateways, taken.recorded_before
+                )
                 waiting = self._state.waiting.pop(taken.market, [])
                 return [output for each in waiting for output in self._deliver(key, each)]
+            case Gateways() if desk:
+                desk.state.gateways = taken.addresses
             case Tick() if desk:
                 return desk.tick(taken.round)
             case Recorded() if desk:
@@ -56,13 +86,22 @@ class Markets:
 
     def due(self, now_s: float) -> list[Output]:
         self._count_unrecorded(sum(len(desk.state.unrecorded) for desk in self._desks.values()))
-        round_s = self._settings.round_s
-        terms = Open(self._settings, origin_s=int(now_s) // round_s * round_s)
+        origin_s = int(now_s) // self._settings.round_s * self._settings.round_s
         new = self._state.waiting.keys() - self._founding
+        outputs = [
+            entry(self._ledgers.founding(market, self._settings, origin_s)) for market in new
+        ]
         self._founding = set(self._state.waiting)
-        outputs = [entry(Founded(LIVE, market, terms)) for market in new]
         for key, desk in self._desks.items():
-            if desk.state.run == LIVE and (number := self._round_reached(key, desk, now_s)):
+            if desk.state.run != LIVE:
+                continue
+            if (
+                key not in self._gateways_checked
+                and desk.state.gateways != self._ledgers.gateways()
+            ):
+                outputs.append(entry(Gateways(LIVE, desk.engine.market, self._ledgers.gateways())))
+            self._gateways_checked.add(key)
+            if number := self._round_reached(key, desk, now_s):
                 outputs.append(entry(Tick(LIVE, desk.engine.market, number)))
         return outputs
 
@@ -87,7 +126,7 @@ class Markets:
                 self._state.waiting.setdefault(accepted.market, []).append(accepted)
                 return []
             if refusal := self._open(key, accepted, sent[0]):
-                return [rejection(accepted.source, *refusal, accepted.envelope)]
+                return [rejection(accepted.source, *refusal, accepted.about)]
         desk = self._desks[key]
         outputs = desk.take(accepted, sent)
         if desk.state.ended:
@@ -101,10 +140,29 @@ class Markets:
         if not isinstance(first, Open):
             return Refusal.UNKNOWN_RUN, "no such replay has begun. Leave run out to trade live"
         try:
-            self._desks[key] = Desk.open(accepted.run, accepted.market, first, self._rounds_ahead)
-        except InputError as error:
+            destination = Destination(first.chain, accepted.domain, first.base, accepted.sender)
+            self._desks[key] = self._desk(
+                accepted, first, destination, [accepted.sender], first.base > 0
+            )
+        except (InputError, FaultError) as error:
             return Refusal.OUT_OF_RANGE, str(error)
         return None
+
+    def _desk(
+        self,
+        cause: Accepted | Founded,
+        terms: Open,
+        destination: Destination,
+        gateways: list[str],
+        restore: bool,
+    ) -> Desk:
+        restored = (
+            self._ledgers.restore(cause.market, destination, terms.settings) if restore else None
+        )
+        engine = restored or Engine(cause.market, terms.settings, terms.origin_s)
+        return Desk(
+            DeskState(cause.run, destination, self._rounds_ahead, terms.archive, gateways), engine
+        )
 
     def _round_reached(self, key: str, desk: Desk, now_s: float) -> int | None:
         """The round that began since the last look, if the market has anything to do in it."""

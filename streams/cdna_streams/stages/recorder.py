@@ -8,9 +8,21 @@ from typing import Protocol
 
 import msgspec
 
+from cdna.errors import FaultError, InputError
+from cdna.events import Refusal
 from cdna.records import Record, Round
 from cdna_ledger.batches import MAX_PAYLOAD_BYTES, Packer, unpack
-from cdna_streams.entries import Ended, Flush, Recorded, Records, Sealed, entry, read_records
+from cdna_streams.entries import (
+    Destination,
+    Ended,
+    Flush,
+    Recorded,
+    Records,
+    Sealed,
+    entry,
+    read_records,
+)
+from cdna_streams.messages import LIVE, rejection
 from cdna_streams.topics import Message, Output
 
 _FULL_BYTES = MAX_PAYLOAD_BYTES - 4096
@@ -18,19 +30,17 @@ _FULL_BYTES = MAX_PAYLOAD_BYTES - 4096
 
 
 class Chains(Protocol):
-    def confirm(self, run: str, ledger: str, pending: list[Sealed]) -> int:
+    def confirm(self, run: str, destination: Destination, pending: list[Sealed]) -> int:
         """Send what the run's chain lacks, and return how many batches are safely on it."""
-
-    def close(self) -> None: ...
 
 
 class _Run(msgspec.Struct):
-    ledger: str
+    destination: Destination
+    sealed: int
     entries_taken: dict[str, int] = {}
     unfinished: dict[str, list[Record]] = {}
     unsealed: list[Round] = []
     unsealed_bytes: int = 0
-    sealed: int = 0
     pending: list[Sealed] = []
     """Sealed, and not yet known to be on the chain."""
 
@@ -45,7 +55,7 @@ class Recorder:
         taken = read_records(message.value)
         if isinstance(taken, Flush):
             return self._seal(taken.run)
-        run = self._runs.setdefault(taken.run, _Run(taken.ledger))
+        run = self._runs.setdefault(taken.run, _Run(taken.destination, taken.destination.base))
         if taken.number != run.entries_taken.get(taken.market, 0) + 1:
             return []
         run.entries_taken[taken.market] = taken.number
@@ -68,7 +78,7 @@ class Recorder:
         return msgspec.msgpack.encode(self._runs)
 
     def close(self) -> None:
-        self._chains.close()
+        pass
 
     def _add_round(self, run: _Run, taken: Records) -> list[Output]:
         round_ = Round(taken.market, taken.round, run.unfinished.pop(taken.market))
@@ -92,7 +102,14 @@ class Recorder:
         return list(map(entry, sealed))
 
     def _confirm(self, name: str, run: _Run) -> list[Output]:
-        count = self._chains.confirm(name, run.ledger, run.pending)
+        try:
+            count = self._chains.confirm(name, run.destination, run.pending)
+        except (InputError, FaultError) as error:
+            if name == LIVE:
+                raise
+            run.pending = []  # A replay's mistake must not stop the other runs.
+            about = (name, next(iter(run.entries_taken)))
+            return [rejection(f"{name}/{run.sealed}", Refusal.LEDGER_REFUSED, str(error), about)]
         done = [batch for batch in run.pending if batch.sequence < count]
         run.pending = run.pending[len(done) :]
         parts = (part for batch in done for part in unpack(batch.payload))

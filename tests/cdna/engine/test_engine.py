@@ -10,6 +10,8 @@ BID, OFFER = Bid("b", 0, 0, rounds=999), Offer("s", 90, 0, rounds=999)
 
 def engine_with(*events, **settings):
     engine = Engine("m", Settings(**settings), origin_s=0)
+    for number, user in enumerate(("b", "s", "c", "a little nearer")):
+        engine.apply(Register(user, f"0x{number:040}"))
     for event in events:
         engine.apply(event)
     return engine
@@ -106,6 +108,7 @@ def test_a_trades_money_sums_to_zero_as_agreed_and_as_settled(delivered, paid):
         (Report("s", 3, 0), "repeated_report"),
         (Bid("b", 0, 0, start_s=300), "out_of_range"),
         (Offer("s", 0, 0, availability=[1]), "out_of_range"),
+        (Bid("stranger", 0, 0), "not_registered"),
         (Channel(5, open=False), "out_of_range"),
         (Register("b", "0x" + "11" * 20), "already_registered"),
     ],
@@ -119,3 +122,19 @@ def test_a_refused_event_changes_nothing(event, reason):
     with pytest.raises(RefusedError, match=reason):
         troubled.apply(event)
     assert troubled.close(4).round == calm.close(4).round
+
+
+def test_an_engine_restored_from_the_records_trades_as_the_one_that_made_them():
+    engine = engine_with(BID, Bid("c", 9, 0, rounds=999), OFFER)
+    restored = Engine.continuing("m", Settings(), engine.charter)
+    for number in range(5):
+        result = engine.close(number)
+        restored.restore(result.round)
+        for match in result.matches * (number < 4):
+            engine.apply(Report(match.buyer, match.trade, 0.95 - number / 50))
+    for user, address in zip(engine.users.names, engine.users.addresses, strict=True):
+        restored.apply(Register(user, address))
+    for order in engine.state.orders.values():
+        restored.apply(order)
+    due = engine.close(5)
+    assert (restored.close(5).round, len(due.matches)) == (due.round, 2)

@@ -65,10 +65,8 @@ def test_it_is_so_too_where_sellers_run_short(seed):
     market = random_market(seed, buyers=4, sellers=2, channels=3, area_km2=0.04)
     market.buyers.plan_gb[:], market.sellers.spare_gb[:] = 1 + seed % 3, 0.4
     result = assert_optimal(market, 0.05)
-    sold = [
-        sum(m["volume_gb"] for m in result["matches"] if m["seller"] == s) for s in ("s0", "s1")
-    ]
-    assert max(sold) == pytest.approx(0.4)
+    market.sellers.spare_gb[:] = 5
+    assert cdna.clear(market, "centralized", 0.05).value > result["value"] + 0.01
 
 
 @pytest.mark.parametrize("alpha", [1, 3])

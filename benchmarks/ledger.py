@@ -1,0 +1,120 @@
+"""Gas a trade against one transaction a trade, and a user's trades from the index against the logs.
+
+Usage: python benchmarks/ledger.py [TRADES]
+"""
+
+import sqlite3
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+
+import numpy as np
+import vyper
+
+from cdna.engine.charter import charter_of
+from cdna.records import Round, Trade, User
+from cdna.settings import Settings
+from cdna.traces.reader import read_trace
+from cdna.traces.synthetic import write_synthetic
+from cdna_app.replay import run_replay
+from cdna_app.run_folder import RunFolder
+from cdna_ledger.audit import queries
+from cdna_ledger.audit.verify import build_index
+from cdna_ledger.batches import read_record, unpack
+from cdna_ledger.chain.embedded import operate_embedded
+from cdna_ledger.chain.operator import Operator
+from cdna_ledger.chain.transactions import Transaction
+from cdna_ledger.courier import InstantCourier
+from cdna_ledger.hashing import to_hex
+from cdna_ledger.recorder import Recorder
+
+USERS, TRADES_A_ROUND = 3500, 1000
+ONE_BY_ONE = """
+struct Trade:
+    buyer: address
+    seller: address
+    volume_bytes: uint256
+    price_micro: uint256
+    round_and_channel: uint256
+
+trades: public(HashMap[uint256, Trade])
+
+@external
+def record(number: uint256, trade: Trade):
+    self.trades[number] = trade
+"""
+
+
+def gas_in_batches(folder: Path) -> float:
+    with (folder / "day.csv").open("w") as file:
+        write_synthetic(file, USERS, hours=24, seed=0)
+    summary = run_replay(read_trace([folder / "day.csv"]), Settings(), RunFolder(folder / "run"))
+    return summary.chain.gas_used / summary.trades
+
+
+def gas_one_by_one(operator: Operator) -> int:
+    """For the trade alone, without its money, trust, reports or scores."""
+    web3, key = operator.ledger.web3, operator.key
+    compiled = vyper.compile_code(ONE_BY_ONE, output_formats=["abi", "bytecode"])
+    made = Transaction(web3, key, {"data": compiled["bytecode"], "gas": 10**6}).land()
+    contract = web3.eth.contract(made["contractAddress"], abi=compiled["abi"])
+    data = contract.encode_abi(
+        "record", [1, (contract.address, operator.ledger.address, 10**8, 10**5, 7)]
+    )
+    return Transaction(web3, key, {"to": contract.address, "data": data, "gas": 10**6}).land()[
+        "gasUsed"
+    ]
+
+
+def fill(operator: Operator, trades: int) -> None:
+    """Random trades, without the reports that would make a scan slower still."""
+    random = np.random.default_rng(0)
+    users = [User(number, number.to_bytes(20), 1) for number in range(1, USERS + 1)]
+    with TemporaryFile() as spool:
+        recorder = Recorder(InstantCourier(operator, 0), spool)
+        recorder.add(Round("main", 0, [charter_of(Settings(), 0), *users]))
+        for first in range(0, trades, TRADES_A_ROUND):
+            pairs = random.integers(1, USERS + 1, (TRADES_A_ROUND, 2)).tolist()
+            terms = (0, 10**8, 10**5, -3000, 7000, -9000, 5000, 9000, 9000, 7000, 7000)
+            made = [Trade(first + n, *pair, *terms) for n, pair in enumerate(pairs)]
+            recorder.add(Round("main", 1 + first // TRADES_A_ROUND, made))
+        recorder.finish()
+
+
+def query_seconds(operator: Operator, folder: Path) -> tuple[float, float]:
+    ledger, user = operator.ledger, 110
+    with closing(sqlite3.connect(folder / "index.sqlite")) as db:
+        build_index(ledger, db, {})
+    began = time.perf_counter()
+    with closing(sqlite3.connect(folder / "index.sqlite")) as db:
+        indexed = queries.trades(db, user=to_hex(user.to_bytes(20))).dicts()
+    between = time.perf_counter()
+    parts = (
+        part for batch in ledger.batches(ledger.tip().batches) for part in unpack(batch.payload)
+    )
+    records = (read_record(raw) for part in parts for raw in part.records)
+    scanned = [r for r in records if isinstance(r, Trade) and user in (r.buyer, r.seller)]
+    assert len(scanned) == len(indexed) > 0
+    return between - began, time.perf_counter() - between
+
+
+def main(trades: int) -> None:
+    with (
+        TemporaryDirectory() as scratch,
+        operate_embedded(Path(scratch, "chain.sqlite")) as operator,
+    ):
+        ours, theirs = gas_in_batches(Path(scratch)), gas_one_by_one(operator)
+        print(f"gas a trade: {ours:,.0f} in batches (target: 10,000), {theirs:,} one by one")
+        fill(operator, trades)
+        index_s, scan_s = query_seconds(operator, Path(scratch))
+    print(
+        f"a user's trades of {trades:,}: {1000 * index_s:.1f} ms from the index, {scan_s:.1f} s "
+        "from the logs"
+    )
+    print(f"the index is {scan_s / index_s:,.0f} times faster (target: 100)")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else 10**6)

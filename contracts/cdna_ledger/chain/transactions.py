@@ -1,0 +1,83 @@
+"""Signing and sending transactions, to nodes that lose them and answer in many ways."""
+
+import time
+from typing import Any
+
+from eth_account import Account
+from eth_utils.address import to_checksum_address
+from hexbytes import HexBytes
+from web3 import Web3
+from web3.exceptions import TransactionNotFound, Web3RPCError
+from web3.types import TxReceipt
+
+from cdna.errors import FaultError, InputError, ServiceError
+from cdna_ledger.keys import Key
+
+POLL_S = 0.25
+_RESEND_S, _REPRICE_S = 1.0, 60.0
+_MOST_REPRICINGS = 8
+_PATIENCE_S = 900.0
+
+
+class Transaction:
+    """One call under one nonce. However often it is sent or repriced, it can land only once."""
+
+    def __init__(self, web3: Web3, key: Key, fields: dict[str, Any], block: Any = "latest") -> None:
+        self._web3, self._key = web3, key
+        self.nonce = web3.eth.get_transaction_count(to_checksum_address(key.address), block)
+        self._fields = fields | {"chainId": web3.eth.chain_id, "nonce": self.nonce}
+        self._signed: list[Any] = []
+        self._reprice_at = self._resend_at = 0.0
+        self.refusal = ""
+        """What the node last said against it."""
+
+    def push(self) -> None:
+        """Send it, or send it again if it is time: a node may have dropped it."""
+        now = time.monotonic()
+        if now >= self._reprice_at and len(self._signed) <= _MOST_REPRICINGS:
+            self._sign()
+            self._reprice_at = now + _REPRICE_S
+        if now >= self._resend_at:
+            self._resend_at = now + _RESEND_S
+            try:
+                self._web3.eth.send_raw_transaction(self._signed[-1].raw_transaction)
+            except Web3RPCError as error:  # "Already known" and "nonce too low" are good news.
+                self.refusal = str(error)
+                if "insufficient funds" in self.refusal.lower():
+                    raise InputError(
+                        f"{self._key.address} cannot pay for this. Send it funds."
+                    ) from None
+
+    def receipt(self) -> TxReceipt | None:
+        for signed in reversed(self._signed):
+            try:
+                return self._web3.eth.get_transaction_receipt(HexBytes(signed.hash))
+            except TransactionNotFound:
+                continue
+        return None
+
+    def land(self) -> TxReceipt:
+        """Send it until it is mined."""
+        deadline = time.monotonic() + _PATIENCE_S
+        self.push()
+        while (receipt := self.receipt()) is None:
+            if time.monotonic() > deadline:
+                raise ServiceError(
+                    f"a transaction was not mined in {_PATIENCE_S:g} s. {self.refusal}"
+                )
+            time.sleep(POLL_S)
+            self.push()
+        if receipt["status"] != 1:
+            raise FaultError(
+                f"the ledger refused transaction {receipt['transactionHash'].to_0x_hex()}."
+            )
+        return receipt
+
+    def _sign(self) -> None:
+        eth, rise = self._web3.eth, 1.25 ** len(self._signed)  # Nodes replace for 10% more.
+        tip = eth.max_priority_fee
+        fees = {
+            "maxPriorityFeePerGas": int(tip * rise),
+            "maxFeePerGas": int((2 * eth.gas_price + tip) * rise),
+        }
+        self._signed.append(Account.sign_transaction(self._fields | fees, self._key.secret))

@@ -1,0 +1,47 @@
+"""The settings that a market is founded with, and the part of them that goes on record."""
+
+import msgspec
+from msgspec.structs import replace
+
+from cdna.errors import InputError
+from cdna.records import Charter
+from cdna.schema import validated
+from cdna.schemes import scheme_named
+from cdna.settings import Settings, TrustSettings
+from cdna.trust.reputation import trust_model
+
+
+def check_settings(settings: Settings) -> None:
+    """Refuse settings that are each in range but that no market can run on."""
+    scheme_named(settings.scheme)
+    trust_model(settings.trust)
+    if settings.trust.lowest_share > settings.trust.highest_share:
+        raise InputError("trust.lowest_share is above trust.highest_share. Swap them.")
+    if settings.trust.prior <= settings.market.trust_threshold:
+        raise InputError(
+            "trust.prior is not above market.trust_threshold, so no newcomer could ever trade. "
+            "Raise the one or lower the other."
+        )
+
+
+def charter_of(settings: Settings, origin_s: int) -> Charter:
+    return Charter(
+        origin_s,
+        settings.round_s,
+        settings.report_rounds,
+        settings.scheme,
+        settings.market.trust_threshold,
+        msgspec.to_builtins(settings.trust),
+    )
+
+
+def chartered(settings: Settings, charter: Charter) -> Settings:
+    """`settings`, with all that `charter` fixes taken from there."""
+    return replace(
+        settings,
+        round_s=charter.round_s,
+        report_rounds=charter.report_rounds,
+        scheme=charter.scheme,
+        market=replace(settings.market, trust_threshold=charter.trust_threshold),
+        trust=validated(charter.trust, TrustSettings, "the charter"),
+    )

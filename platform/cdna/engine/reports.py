@@ -1,0 +1,42 @@
+"""Which reports a market accepts."""
+
+from cdna import events, records
+from cdna.engine.state import OpenTrade, State
+from cdna.engine.users import Users
+from cdna.errors import quoted
+from cdna.events import Refusal, RefusedError
+from cdna.records import Side
+from cdna.units import POINTS
+
+
+def accept_report(state: State, users: Users, event: events.Report) -> None:
+    """Note the report for the next round. The caller has checked its signature."""
+    about, age = f"trade {event.trade}", state.trades - event.trade
+    if age <= 0:
+        raise RefusedError(Refusal.UNKNOWN_TRADE, f"there is no {about}")
+    if age > len(state.open_trades):
+        raise RefusedError(Refusal.LATE_REPORT, f"{about} takes no more reports")
+    entry, user, proof = state.open_trades[-age], users.named.get(event.user), event.proof
+    if user not in (entry.trade.buyer, entry.trade.seller):
+        raise RefusedError(Refusal.NOT_YOUR_TRADE, f"{quoted(event.user)} has no part in {about}")
+    side = Side.BUYER if user == entry.trade.buyer else Side.SELLER
+    if proof:
+        _check_proof(proof, entry, side, users)
+    if entry.reported & 1 << side:
+        raise RefusedError(Refusal.REPEATED_REPORT, f"the first report on {about} stands")
+    entry.reported |= 1 << side
+    signature = proof.compact() if proof else b""
+    state.reports.append(records.Report(event.trade, side, round(event.share * POINTS), signature))
+
+
+def _check_proof(proof: events.Proof, entry: OpenTrade, side: Side, users: Users) -> None:
+    trade = entry.trade
+    if proof.author.lower() != users.addresses[trade.party(side)]:
+        raise RefusedError(
+            Refusal.NOT_YOUR_TRADE, f"{proof.author} has no part in trade {trade.number}"
+        )
+    terms = (users.addresses[trade.party(1 - side)], trade.volume_bytes, trade.price_micro)
+    if (proof.partner.lower(), proof.volume_bytes, proof.price_micro) != terms:
+        raise RefusedError(
+            Refusal.WRONG_TERMS, f"trade {trade.number} has other terms than were signed"
+        )

@@ -1,0 +1,39 @@
+"""`rounds.sqlite`: the snapshot and the result of each round of a replay."""
+
+import sqlite3
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from cdna.archive import ArchivedRound, unpack_round
+from cdna.errors import FaultError, InputError
+from cdna_app.files import replacing
+from cdna_ledger.audit.index_file import open_read_only
+
+Keep = Callable[[str, int, bytes], object]
+
+
+@contextmanager
+def writing_archive(path: Path) -> Iterator[Keep]:
+    """Gives a function of a market, a round's number, and its bytes, which have a version."""
+    with replacing(path) as partial, closing(sqlite3.connect(partial)) as db:
+        db.execute("PRAGMA journal_mode = OFF")
+        db.execute(
+            "CREATE TABLE rounds (market TEXT, round INT, data BLOB, PRIMARY KEY (market, round))"
+        )
+        yield lambda *row: db.execute("INSERT INTO rounds VALUES (?, ?, ?)", row)
+        db.commit()
+
+
+def archived_round(path: Path, market: str, number: int) -> ArchivedRound | None:
+    if not path.exists():
+        raise InputError(f"{path}: is missing. Only a replay that has finished keeps its rounds.")
+    try:
+        with closing(open_read_only(path)) as db:
+            row = db.execute(
+                "SELECT data FROM rounds WHERE market = ? AND round = ?", (market, number)
+            ).fetchone()
+        return row and unpack_round(row[0])
+    except (sqlite3.DatabaseError, zlib.error) as error:
+        raise FaultError(f"{path} is damaged: {error}.") from None

@@ -1,0 +1,32 @@
+"""A replay's devices, with the keys that they sign their reports with."""
+
+from collections.abc import Sequence
+from functools import cache, partial
+
+from cdna.events import Match, Report
+from cdna.simulation.population import Population
+from cdna_ledger.keys import device_key
+from cdna_ledger.signing import Domain, signed_report
+
+
+class Devices:
+    def __init__(self, seed: int, domain: Domain | None) -> None:
+        """With no `domain` nothing is signed, since nobody would look."""
+        self._domain, self._key_of = domain, cache(partial(device_key, seed))
+
+    def address_of(self, user: str) -> str:
+        return self._key_of(user).address
+
+    def reports(
+        self, population: Population, market: str, matches: Sequence[Match], time_s: int
+    ) -> list[Report]:
+        reports, match_of = (
+            population.reports(matches, time_s),
+            {match.trade: match for match in matches},
+        )
+        if self._domain is None:
+            return reports
+        return [
+            signed_report(self._key_of(r.user), self._domain, market, match_of[r.trade], r)
+            for r in reports
+        ]

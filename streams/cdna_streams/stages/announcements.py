@@ -1,0 +1,51 @@
+"""A closed round as the messages that tell of it."""
+
+import msgspec
+
+from cdna import events
+from cdna.archive import pack_round
+from cdna.engine import RoundResult
+from cdna.events import Refusal
+from cdna.units import iso_time
+from cdna_streams.entries import Archived, entry
+from cdna_streams.messages import VERSION, Result, portions, rejection
+from cdna_streams.topics import MAX_MESSAGE_BYTES, Output, Topic, market_key
+
+
+def announcements(run: str, result: RoundResult, time_s: int) -> list[Output]:
+    market, number, _ = result.round
+    key, outputs = market_key(run, market), []
+    if result.overload:
+        outputs.append(
+            rejection(f"{key}/{number}", Refusal.OVERLOADED, result.overload, (run, market))
+        )
+    told: dict[Topic, list[events.Notice]] = (
+        {Topic.SCORES: [*result.scores]} if result.scores else {}
+    )
+    told[Topic.MATCHES] = [*result.matches, *result.unmatched]
+    for topic, notices in told.items():
+        parts = list(portions(notices))
+        for index, part in enumerate(parts):
+            message = Result(
+                version=VERSION,
+                market=market,
+                run=run,
+                round=number,
+                time=iso_time(time_s),
+                part=index,
+                parts=len(parts),
+                stable=not result.clearing.unstable,
+                events=list(part),
+            )
+            outputs.append(Output(topic, key, msgspec.json.encode(message)))
+    return outputs
+
+
+def archived(run: str, result: RoundResult) -> list[Output]:
+    (market, number, _), data = result.round, pack_round(result.clearing)
+    starts = range(0, len(data), MAX_MESSAGE_BYTES)
+    pieces = (data[start : start + MAX_MESSAGE_BYTES] for start in starts)
+    return [
+        entry(Archived(run, market, number, n, len(starts), piece))
+        for n, piece in enumerate(pieces)
+    ]
