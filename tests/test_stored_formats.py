@@ -28,6 +28,7 @@ def test_a_stored_run_verifies_and_answers_queries(run):
     assert {trade["seller"] for trade in trades} == {"kiosk"}
     assert cdna("audit", "round", run, 0).json["result"]["matches"][0]["seller"] == "kiosk"
     assert cdna("audit", "check-receipt", run, run / "receipt.json", "--json").json["ok"]
+    assert "kiosk" in Path(cdna("report", run).out.strip()).read_text()
     assert cdna("claim", run, "kiosk", "--json").json["paid_micro"] > 0
 
 

@@ -68,7 +68,12 @@ class Clearing:
         """The result as `cdna clear --json` prints it."""
         snapshot, outcome = self.network.snapshot, self.outcome
         order, *parties = self.matched()
-        columns = (*parties, outcome.volume_gb[order], outcome.price[order])
+        columns = (
+            *parties,
+            outcome.volume_gb[order],
+            outcome.price[order],
+            outcome.net.sellers[order],
+        )
         result: dict[str, Any] = {
             "scheme": self.scheme,
             "matches": [
@@ -78,8 +83,9 @@ class Clearing:
                     "channel": channel,
                     "volume_gb": volume_gb,
                     "price": price,
+                    "seller_income": income,
                 }
-                for buyer, seller, channel, volume_gb, price in zip(
+                for buyer, seller, channel, volume_gb, price, income in zip(
                     *(column.tolist() for column in columns), strict=True
                 )
             ],

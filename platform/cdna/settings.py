@@ -68,6 +68,10 @@ class DeviceSettings(Strict, frozen=True):
     channel_busy_share: Share = 0.2
     channel_spell_s: Annotated[float, Meta(ge=1, le=1e9)] = 1800.0
     availability_range: tuple[Share, Share] = (0.5, 1.0)
+    fixed_plan_gb: Gigabytes = 1000.0
+    track_gap_s: Annotated[float, Meta(ge=0, le=1e7)] = 1800.0
+    track_demand_share: Share = 0.8
+    track_demand_gb: tuple[Gigabytes, Gigabytes] = (0.5, 5.0)
 
 
 class Settings(Strict, frozen=True):

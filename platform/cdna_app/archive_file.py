@@ -20,20 +20,38 @@ def writing_archive(path: Path) -> Iterator[Keep]:
     with replacing(path) as partial, closing(sqlite3.connect(partial)) as db:
         db.execute("PRAGMA journal_mode = OFF")
         db.execute(
-            "CREATE TABLE rounds (market TEXT, round INT, data BLOB, PRIMARY KEY (market, round))"
+            "CREATE TABLE rounds (market TEXT, round INT, data BLOB, PRIMARY KEY (round, market))"
         )
         yield lambda *row: db.execute("INSERT INTO rounds VALUES (?, ?, ?)", row)
         db.commit()
 
 
 def archived_round(path: Path, market: str, number: int) -> ArchivedRound | None:
+    with _reading(path) as db:
+        query = "SELECT data FROM rounds WHERE market = ? AND round = ?"
+        row = db.execute(query, (market, number)).fetchone()
+        return unpack_round(row[0]) if row else None
+
+
+def archived_rounds(path: Path) -> Iterator[tuple[int, list[ArchivedRound]]]:
+    """Each round's number, in order, with what each market kept of it."""
+    with _reading(path) as db:
+        for number in round_numbers(path):
+            rows = db.execute("SELECT data FROM rounds WHERE round = ? ORDER BY market", (number,))
+            yield number, [unpack_round(data) for (data,) in rows]
+
+
+def round_numbers(path: Path) -> list[int]:
+    with _reading(path) as db:
+        return [number for (number,) in db.execute("SELECT DISTINCT round FROM rounds ORDER BY 1")]
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     if not path.exists():
         raise InputError(f"{path}: is missing. Only a replay that has finished keeps its rounds.")
     try:
         with closing(open_read_only(path)) as db:
-            row = db.execute(
-                "SELECT data FROM rounds WHERE market = ? AND round = ?", (market, number)
-            ).fetchone()
-        return row and unpack_round(row[0])
+            yield db
     except (sqlite3.DatabaseError, zlib.error) as error:
         raise FaultError(f"{path} is damaged: {error}.") from None

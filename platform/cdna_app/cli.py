@@ -15,10 +15,12 @@ from cdna_app.commands import (
     deploy,
     dev,
     generate,
+    inspect,
     keys,
     paper,
     payments,
     replay,
+    report,
     sign,
     worker,
 )
@@ -27,6 +29,8 @@ from cdna_app.commands.options import command_group
 app = command_group("Trade spare mobile data and spectrum, replay traces, and audit the ledger.")
 app.command()(replay.demo)
 app.command()(replay.replay)
+app.command()(inspect.inspect)
+app.command()(report.report)
 app.command()(generate.generate)
 app.command()(clear.clear)
 app.command()(paper.paper)

@@ -90,7 +90,7 @@ def _check_can_go_on(restored: Restored, settings: Settings, trace: Trace) -> No
         if changed := differences(chartered(settings, engine.charter), settings):
             raise InputError(f"the contract's market has other settings: {'; '.join(changed)}.")
         free_from_s = engine.charter.time_s(engine.state.last_round + 1)
-        if trace.sessions.start_ms[0] < 1000 * free_from_s:
+        if trace.moving.start_ms.min() < 1000 * free_from_s:
             raise InputError(
                 f"the contract's market has run until {iso_time(free_from_s)}, and this trace "
                 "begins before that. Replay a later one, or leave out --contract."

@@ -11,6 +11,7 @@ from cdna_app.archive_file import writing_archive
 from cdna_app.devices import Devices
 from cdna_app.in_process import InProcess
 from cdna_app.recording import LedgerChoice, attach
+from cdna_app.report.page import write_report
 from cdna_app.run_folder import Manifest, RunFolder
 from cdna_app.sources import Source
 from cdna_app.summary import Chain, Summary
@@ -84,7 +85,9 @@ def _replay(
         Source(folder, ledger.where if ledger.is_node else None).write_index(
             attached.base + chain.transactions
         )
-    folder.finish(tally.summary(trace, settings, chain))
+    summary = tally.summary(feed, chain)
+    write_report([(folder, summary)], folder.report)
+    folder.finish(summary)
 
 
 def _paced(

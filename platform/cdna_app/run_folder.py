@@ -44,6 +44,7 @@ class RunFolder:
         self.chain = path / "chain.sqlite"
         self.index = path / "index.sqlite"
         self.rounds = path / "rounds.sqlite"
+        self.report = path / "report.html"
         self._manifest = path / "run.json"
         self._summary = path / "summary.json"
 

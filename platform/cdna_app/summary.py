@@ -1,10 +1,21 @@
 """A run's `summary.json`, and the same in words."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import msgspec
 
 from cdna.errors import plural
+
+_NO_TRADES = {
+    "no_seller_in_range": "had no seller in range at the time. See the area that cdna inspect "
+    "finds; --sites, --sellers or a higher devices.seller_share may help",
+    "time_not_covered": "had no seller that stayed as long. Try a shorter --round, or --sellers",
+    "no_channel_open": "found every channel busy. Lower devices.channel_busy_share",
+    "capacity_too_low": "had too weak a signal from every seller. Lower devices.min_sinr_db",
+    "not_enough_spare": "needed more than a seller could spare. Raise the plans",
+    "price_too_high": "would have paid more than the data was worth. Lower devices.energy_cost",
+}
 
 
 class Chain(msgspec.Struct):
@@ -19,6 +30,7 @@ class Summary(msgspec.Struct, kw_only=True):
     rows_used: int
     rows_skipped: dict[str, int]
     users: int
+    origin: str
     scheme: str
     rounds: int = 0
     bids: int = 0
@@ -27,6 +39,7 @@ class Summary(msgspec.Struct, kw_only=True):
     delivered_gb: float = 0.0
     unmatched: dict[str, int] = {}
     unstable_rounds: int = 0
+    why_no_trades: str | None = None
     assumed: list[str]
     digest: str = ""
     chain: Chain | None = None
@@ -51,6 +64,8 @@ class Summary(msgspec.Struct, kw_only=True):
             )
         if self.unmatched:
             lines.append(("Unmatched", counted(self.unmatched)))
+        if self.why_no_trades:
+            lines.append(("No trades", self.why_no_trades))
         if chain := self.chain:
             lines.append(
                 ("Chain", f"{plural(chain.transactions, 'batch')}, {chain.gas_used:,} gas")
@@ -63,3 +78,13 @@ class Summary(msgspec.Struct, kw_only=True):
 def counted(counts: dict[str, int]) -> str:
     largest_first = sorted(counts.items(), key=lambda item: -item[1])
     return ", ".join(f"{count:,} {reason}" for reason, count in largest_first)
+
+
+def why_no_trades(unmatched: Mapping[str, int], users: int) -> str:
+    if users == 1:
+        return "The trace has one user, who has nobody to trade with. Add --sellers, or more files."
+    if not unmatched:
+        return "Nobody bid: every user was a seller, or wanted no bytes."
+    reason = max(sorted(unmatched), key=unmatched.__getitem__)
+    cause = _NO_TRADES.get(reason, f"ended as {reason}. cdna audit why gives the numbers")
+    return f"{unmatched[reason]:,} of {plural(sum(unmatched.values()), 'bid')} {cause}."

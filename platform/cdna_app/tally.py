@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from cdna.digest import Digest
 from cdna.events import Unmatched
 from cdna.records import Report, Round, Side, Trade
-from cdna.settings import Settings
 from cdna.simulation.assumptions import assumptions
-from cdna.traces.trace import Trace
-from cdna.units import BYTES_PER_GB, POINTS
-from cdna_app.summary import Chain, Summary
+from cdna.simulation.feed import Feed
+from cdna.units import BYTES_PER_GB, POINTS, iso_time
+from cdna_app.summary import Chain, Summary, why_no_trades
 
 
 class Tally:
@@ -39,12 +38,11 @@ class Tally:
                 agreed = self._unreported.pop((round_.market, record.trade))
                 self._delivered_bytes += agreed * record.share // POINTS
 
-    def summary(self, trace: Trace, settings: Settings, chain: Chain | None) -> Summary:
+    def summary(self, feed: Feed, chain: Chain | None) -> Summary:
+        trace, settings = feed.trace, feed.settings
         return Summary(
-            rows_read=trace.rows_read,
-            rows_used=trace.rows_used,
-            rows_skipped={reason.value: each.count for reason, each in trace.skipped.items()},
-            users=len(trace.users),
+            **trace.counts(),
+            origin=iso_time(feed.origin_s),
             scheme=settings.scheme,
             rounds=self.rounds,
             bids=self._trades + self._unmatched.total(),
@@ -53,6 +51,9 @@ class Tally:
             delivered_gb=self._delivered_bytes / BYTES_PER_GB,
             unmatched=dict(sorted(self._unmatched.items())),
             unstable_rounds=len(self._unstable),
+            why_no_trades=None
+            if self._trades
+            else why_no_trades(self._unmatched, len(trace.users)),
             assumed=assumptions(trace, settings),
             digest=self._digest.hex(),
             chain=chain,

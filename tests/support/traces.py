@@ -1,3 +1,8 @@
+import msgspec
+
+from cdna.events import Register
+from cdna.settings import Settings
+from cdna.simulation.feed import Feed
 from cdna.traces.reader import read_trace
 from cdna.traces.table import ReadOptions
 
@@ -18,3 +23,14 @@ def read(folder, content, name="trace.csv", **options):
 
 def skipped(trace):
     return {reason.value: each.count for reason, each in trace.skipped.items()}
+
+
+def orders(trace, **settings):
+    """By round and user, what a replay sends."""
+    feed = Feed(trace, msgspec.convert(settings, Settings), lambda user: "0x")
+    return {
+        fed.number: {
+            event.user: event for event in fed.events["main"] if not isinstance(event, Register)
+        }
+        for fed in feed
+    }

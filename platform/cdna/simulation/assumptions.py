@@ -10,11 +10,11 @@ from cdna.traces.trace import Trace
 
 def assumptions(trace: Trace, settings: Settings) -> list[str]:
     """Each thing that the reader took for granted, or that the seed supplies."""
-    sessions, devices = trace.sessions, settings.devices
+    sessions, devices = trace.moving, settings.devices
 
     def if_missing(column: Floats, what: str, then: str) -> list[str]:
         missing = np.isnan(column)
-        subject = "The trace gives" if missing.all() else f"{missing.sum():,} sessions give"
+        subject = "The trace gives" if missing.all() else f"{missing.sum():,} rows give"
         return [f"{subject} no {what}, so {then}."] if missing.any() else []
 
     def choice(values: tuple[float, ...]) -> str:
@@ -29,7 +29,7 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
         *if_missing(sessions.sells, "role", f"a user sells with chance {devices.seller_share:.0%}"),
         *if_missing(sessions.min_sinr_db, "QoS", f"a user needs {choice(devices.min_sinr_db)} dB"),
         *if_missing(sessions.plan_gb, "plan", f"a user has {choice(devices.plans_gb)} GB"),
-        *if_missing(sessions.bytes, "byte count", "a buyer takes what is worth its price"),
+        *if_missing(trace.sessions.bytes, "byte count", "a buyer takes what is worth its price"),
         f"A seller spares {devices.spare_share:.0%} of its plan each billing period.",
         f"Each of a seller's {settings.channels} channels is busy in "
         f"{devices.channel_busy_share:.0%} of its spells of {devices.channel_spell_s:g} s, "
@@ -38,9 +38,21 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
         f"{span(devices.unreliable_range)} of its promises; the rest keep "
         f"{span(devices.reliable_range)}.",
     ]
-    if devices.scatter_m and at_a_cell(sessions).any():
+    if devices.scatter_m and at_a_cell(trace.sessions).any():
         assumed.append(
             "A position that several users share is a cell's, "
             f"so they are scattered up to {devices.scatter_m:g} m around it."
+        )
+    if len(trace.tracks.user):
+        low_gb, high_gb = devices.track_demand_gb
+        assumed += [
+            "A user moves straight between its positions, and is away in a gap of over "
+            f"{devices.track_gap_s:g} s.",
+            f"A buyer on a track wants data in {devices.track_demand_share:.0%} of its rounds, "
+            f"at {low_gb:g} to {high_gb:g} GB an hour.",
+        ]
+    if np.isnan(trace.fixed.plan_gb).any():
+        assumed.append(
+            f"A fixed seller is always there, with a plan of {devices.fixed_plan_gb:g} GB."
         )
     return assumed

@@ -6,16 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from cdna import events
-from cdna.arrays import Bools, Floats, Ints
+from cdna.arrays import NONE, Bools, Floats, Ints
 from cdna.engine.engine import qos_class
-from cdna.schema import MAX_COORDINATE_M, MAX_PLAN_GB
+from cdna.market.neighbours import Points, pairs_in_range
+from cdna.schema import MAX_PLAN_GB
 from cdna.settings import Settings
 from cdna.simulation.population import Population
-from cdna.simulation.scatter import scattered
+from cdna.simulation.presence import presence
 from cdna.traces.trace import Sessions, Trace
 from cdna.units import BYTES_PER_GB
 
 _MS = 1000
+_ALL_FIXED = 500
+"""Of more fixed sellers than this, only those in range of someone take part in a round."""
 
 
 class FeedRound(NamedTuple):
@@ -28,8 +31,8 @@ class FeedRound(NamedTuple):
 class _Parties(NamedTuple):
     """A round's users, each once in each market."""
 
-    session: Ints
-    """The session that lasts longest in the round, which gives the position and the role."""
+    session: Sessions
+    """The one that lasts longest in the round, which gives the position and the role."""
     start_s: Floats
     duration_s: Floats
     demand_gb: Floats
@@ -48,7 +51,9 @@ class Feed:
         """Rounds count from `origin_s`, or else from the trace's first."""
         self.trace, self.settings, self._address_of = trace, settings, address_of
         self.population = Population(trace.users, settings)
-        self._sessions = sessions = self._completed(trace.sessions)
+        self._sessions = sessions = self._completed(presence(trace, settings, self.population.keys))
+        plan_gb = np.nan_to_num(trace.fixed.plan_gb, nan=settings.devices.fixed_plan_gb)
+        self._fixed = self._completed(trace.fixed._replace(plan_gb=plan_gb))
         round_ms = settings.round_s * _MS
         first_s = int(sessions.start_ms[0] // round_ms) * settings.round_s
         self.origin_s = first_s if origin_s is None else origin_s
@@ -84,11 +89,7 @@ class Feed:
         def or_else(given: Floats, drawn: Floats | Bools) -> Floats:
             return np.where(np.isnan(given), drawn[sessions.user], given)
 
-        position = scattered(sessions, population.keys, self.settings.devices.scatter_m)
-        x, y = np.clip(position, -MAX_COORDINATE_M, MAX_COORDINATE_M)
         return sessions._replace(
-            x=x,
-            y=y,
             sells=or_else(sessions.sells, population.sells),
             min_sinr_db=or_else(sessions.min_sinr_db, population.min_sinr_db),
             plan_gb=or_else(sessions.plan_gb, population.plan_gb),
@@ -108,17 +109,38 @@ class Feed:
         end_ms = np.maximum.reduceat(end_ms[order], first)
         demand_bytes = np.ceil(np.add.reduceat((share * sessions.bytes[active])[order], first))
         return _Parties(
-            active[order[first]],
+            sessions.take(active[order[first]]),
             start_ms / _MS,
             (end_ms - start_ms) / _MS,
             np.minimum(demand_bytes / BYTES_PER_GB, MAX_PLAN_GB),
         )
 
+    def _with_fixed(self, parties: _Parties) -> _Parties:
+        present, joining = parties.session, []
+        for market in np.unique(present.market) if len(self._fixed.user) else ():
+            fixed = self._fixed.take(np.isin(self._fixed.market, (market, NONE)))
+            if len(fixed.user) > _ALL_FIXED:
+                there = present.take(present.market == market)
+                places = Points(fixed.x, fixed.y), Points(there.x, there.y)
+                fixed = fixed.take(
+                    np.unique(pairs_in_range(*places, self.settings.market.range_m)[0])
+                )
+            joining.append(fixed._replace(market=np.full(len(fixed.user), market)))
+        if not joining:
+            return parties
+        count = sum(len(each.user) for each in joining)
+        return _Parties(
+            Sessions.joined([present, *joining]),
+            np.append(parties.start_s, np.zeros(count)),
+            np.append(parties.duration_s, np.full(count, self.settings.round_s)),
+            np.append(parties.demand_gb, np.zeros(count)),
+        )
+
     def _events(
         self, active: Ints, time_s: int, registered: set[tuple[int, int]]
     ) -> dict[str, list[events.Input]]:
-        parties, devices = self._parties(active, time_s), self.settings.devices
-        at = self._sessions.take(parties.session)
+        parties, devices = self._with_fixed(self._parties(active, time_s)), self.settings.devices
+        at = parties.session
         availability = iter(self.population.availability(at.user[at.sells > 0], time_s).tolist())
         columns = (at.market, at.user, at.sells, at.min_sinr_db, parties.demand_gb, at.plan_gb)
         place = (at.x, at.y, parties.start_s, parties.duration_s)

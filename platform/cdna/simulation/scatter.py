@@ -9,13 +9,15 @@ from cdna.traces.trace import Sessions
 
 def at_a_cell(sessions: Sessions) -> Bools:
     """The sessions whose position is exactly that of another user."""
-    _, place = np.unique(sessions.x + 1j * sessions.y, return_inverse=True)
+    _, place = np.unique(
+        sessions.x + 1j * np.nan_to_num(sessions.y, nan=1e300), return_inverse=True
+    )
     some_user = np.zeros(len(place), np.int64)
     some_user[place] = sessions.user
     return np.isin(place, place[some_user[place] != sessions.user])
 
 
-def scattered(sessions: Sessions, keys: Keys, radius_m: float) -> tuple[Floats, Floats]:
+def scattered(sessions: Sessions, keys: Keys, radius_m: Floats) -> tuple[Floats, Floats]:
     """Positions, those at a cell moved to a spot within `radius_m` that the user returns to."""
     keys = keys[sessions.user]
     place = [np.rint(axis).astype(np.int64) for axis in (sessions.x, sessions.y)]

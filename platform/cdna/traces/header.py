@@ -13,7 +13,8 @@ HEADER_ROWS = 50
 
 _SPELLINGS = {  # Without case, spaces or punctuation. Of two that a file has, the earlier wins.
     "user": "user userid username uid subscriber subscriberid imsi msisdn imei ue ueid device "
-    "deviceid client clientid customer customerid callingstationid mac macaddress node nodeid id",
+    "deviceid client clientid customer customerid callingstationid mac macaddress node nodeid "
+    "vehicle vehicleid taxi taxiid person personid trackid id",
     "start": "start starttime timestart startedat startat sessionstart sessionstarttime "
     "startdatetime starttimestamp startts tstart acctstarttime begin begintime started connecttime "
     "logintime login startdate from t0",
@@ -21,14 +22,28 @@ _SPELLINGS = {  # Without case, spaces or punctuation. Of two that a file has, t
     "endts tend acctstoptime stop stoptime finish finishtime ended disconnecttime logouttime "
     "logout enddate until to t1",
     "duration": "duration sessionduration acctsessiontime sessiontime",
+    "time": "time timestamp datetime t ts eventtimestamp eventtime timesteptime timestep unixtime "
+    "epoch gpstime recordedat",
+    "status": "acctstatustype",
     "date": "date day",
     "lat": "lat latitude gpslat gpslatitude celllat",
     "lon": "lon longitude lng long gpslon gpslongitude celllon",
     "position": "position location latlon latlng latlong latitudelongitude coordinates coords",
-    "x": "x posx xpos xcoord xcoordinate easting",
-    "y": "y posy ypos ycoord ycoordinate northing",
+    "x": "x vehiclex posx xpos xcoord xcoordinate easting",
+    "y": "y vehicley posy ypos ycoord ycoordinate northing",
+    "cell": "cell cellid ecgi eci cgi site siteid basestation basestationid bs bsid station "
+    "stationid tower towerid enodeb enodebid ap apid apname apmac accesspoint bssid hotspot "
+    "hotspotid calledstationid nasidentifier nasid nasipaddress",
+    "name": "name sitename",
     "role": "role",
     "bytes": "bytes totalbytes bytestotal octets volume traffic datavolume",
+    "bytes_up": "bytesup upbytes up upload uploadbytes bytesuploaded uplink uplinkbytes ulbytes "
+    "bytesul acctinputoctets inputoctets bytessent sentbytes txbytes bytestx bytesin inbytes",
+    "bytes_down": "bytesdown downbytes down download downloadbytes bytesdownloaded downlink "
+    "downlinkbytes dlbytes bytesdl acctoutputoctets outputoctets bytesreceived receivedbytes "
+    "rxbytes bytesrx bytesout outbytes",
+    "gigawords_up": "acctinputgigawords",
+    "gigawords_down": "acctoutputgigawords",
     "market": "market marketid",
     "min_sinr_db": "minsinrdb minsinr",
     "plan_gb": "plangb",
@@ -140,7 +155,7 @@ def _recognise(name: str, titles: list[str], mapping: dict[str, str]) -> dict[st
     meanings = ((meaning(title), at) for at, title in enumerate(titles) if at not in taken)
     best: dict[str, int] = {}
     for (field, rank, unit), at in sorted((known, at) for known, at in meanings if known):
-        if best.get(field) == rank:
+        if best.get(field) == rank and field not in ("name", "time"):
             raise InputError(
                 f"{name}: two columns could be {field}: {quoted(columns[field].title)} and "
                 f"{quoted(titles[at])}. Rename one, or choose with --columns {field}=TITLE."

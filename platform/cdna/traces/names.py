@@ -1,8 +1,11 @@
-"""Users' and markets' names, numbered as they are met."""
+"""The names of users, markets and cells, numbered as they are met."""
 
 import unicodedata
+from typing import NamedTuple, Self
 
-from cdna.arrays import NONE
+import numpy as np
+
+from cdna.arrays import NONE, Ints
 from cdna.errors import InputError, quoted
 from cdna.events import DEFAULT_MARKET, MAX_MARKET_LENGTH
 from cdna.schema import MAX_ID_LENGTH
@@ -10,7 +13,7 @@ from cdna.traces.table import Cell, names_nothing, text_of
 
 
 class Names:
-    """Numbers the users, or the markets, of all the tables of a trace."""
+    """Numbers the users, the markets or the cells of all the tables of a trace."""
 
     def __init__(self, noun: str, longest: int, default: str | None = None) -> None:
         self._noun, self._longest, self._default = noun, longest, default
@@ -28,10 +31,23 @@ class Names:
             )
         return self.number_of.setdefault(unicodedata.normalize("NFC", name), len(self.number_of))
 
+    def sorted(self, *columns: Ints) -> tuple[list[str], Ints]:
+        """The names that the `columns` use, sorted, and each number's position among them."""
+        met = list(self.number_of)
+        in_use = sorted(np.unique(np.concatenate(columns)).tolist(), key=met.__getitem__)
+        position = np.zeros(len(met), np.int64)
+        position[in_use] = np.arange(len(in_use))
+        return [met[number] for number in in_use], position
 
-def user_names() -> Names:
-    return Names("user", MAX_ID_LENGTH)
 
+class Namers(NamedTuple):
+    """One for each field that holds names."""
 
-def market_names() -> Names:
-    return Names("market", MAX_MARKET_LENGTH, DEFAULT_MARKET)
+    user: Names
+    market: Names
+    cell: Names
+
+    @classmethod
+    def new(cls) -> Self:
+        markets = Names("market", MAX_MARKET_LENGTH, DEFAULT_MARKET)
+        return cls(Names("user", MAX_ID_LENGTH), markets, Names("cell", MAX_ID_LENGTH))

@@ -53,9 +53,7 @@ class NumberColumn:
         self._doubtful: dict[int, str] = {}
 
     def add(self, cell: Cell) -> None:
-        self._values.append(
-            float(cell) if type(cell) is float else self._parse(narrow(text_of(cell)))
-        )
+        self._values.append(cell if type(cell) is float else self._parse(narrow(text_of(cell))))
 
     def _parse(self, text: str) -> float:
         if _EITHER.fullmatch(text):

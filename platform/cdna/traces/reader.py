@@ -1,95 +1,151 @@
 """From files to one trace."""
 
-import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 import numpy as np
 
-from cdna.arrays import Ints
-from cdna.errors import InputError
-from cdna.text import unreadable
-from cdna.traces.delimited import read_delimited
-from cdna.traces.names import Names, market_names, user_names
+from cdna.arrays import NONE, Bools, Floats
+from cdna.errors import InputError, quoted
+from cdna.traces.formats import tables_in
+from cdna.traces.kinds import Kind
+from cdna.traces.names import Namers
+from cdna.traces.places import fixed_sellers, place_cells
 from cdna.traces.projection import project
-from cdna.traces.sessions import Reading, read_sessions
-from cdna.traces.table import ReadOptions, Table
+from cdna.traces.sessions import Reading, read_table
+from cdna.traces.table import ReadOptions
 from cdna.traces.times import check_time_format
 from cdna.traces.trace import EXAMPLES_KEPT, Sessions, Skip, Skipped, Trace
 
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _ADVICE = {
     Skip.UNREADABLE_TIME: " Give the times' form with --time-format.",
     Skip.TOO_MANY_CELLS: " Quote the cells that hold the delimiter.",
-    Skip.BAD_POSITION: " Check that latitude and longitude are in degrees, and not swapped.",
+    Skip.BAD_POSITION: " Check that latitude and longitude are in degrees, and not swapped. If the "
+    "column names places, pass --columns cell=TITLE.",
 }
 
 
 def read_trace(paths: Sequence[Path], options: ReadOptions | None = None) -> Trace:
     """Read the files as one trace. Every row is used, or counted under a reason."""
-    options = options or ReadOptions()
+    options, namers = options or ReadOptions(), Namers.new()
     check_time_format(options.time_format)
-    users, markets = user_names(), market_names()
-    readings = []
-    for path in paths:
-        try:
-            with path.open("rb") as file:
-                tables = _tables(
-                    str(path), file if file.seekable() else io.BytesIO(file.read()), options
-                )
-                readings += [read_sessions(table, options, users, markets) for table in tables]
-        except OSError as error:
-            raise unreadable(path, error) from None
-    return _combine(readings, users, markets)
+    for_lists = ReadOptions(encoding=options.encoding)
 
+    def read(path: Path | None, how: ReadOptions, kind: Kind | None) -> list[Reading]:
+        if path is None:
+            return []
+        with tables_in(path, how) as tables:
+            return [read_table(table, how, namers, kind) for table in tables]
 
-def _tables(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
-    """A file's format shows in its first bytes, whatever its name."""
-    signature = file.read(4)
-    file.seek(0)
-    if signature == _OLD_EXCEL:
-        raise InputError(f"{name}: an old or encrypted Excel file. Save it as plain xlsx or CSV.")
-    if signature == _ZIP:
-        from cdna.traces.workbook import read_workbook
-
-        return read_workbook(name, file, options)
-    return read_delimited(name, file, options)
-
-
-def _combine(readings: list[Reading], users: Names, markets: Names) -> Trace:
-    skipped: dict[Skip, Skipped] = {}
-    for reading in readings:
-        for reason, lines in reading.skipped.items():
-            _count(skipped, reason, reading.name, lines)
-    sessions = Sessions._make(
-        map(np.concatenate, zip(*(r.sessions for r in readings), strict=True))
+    readings = [reading for path in paths for reading in read(path, options, None)]
+    sites = [each for each in readings if each.kind == Kind.PLACES] + read(
+        options.sites, for_lists, Kind.PLACES
     )
-    if len(sessions.user) == 0:
-        raise _nothing_to_replay(readings, skipped)
+    timed = [each for each in readings if each.kind != Kind.PLACES]
+    if not timed:
+        raise InputError(
+            f"{paths[0]}: lists places, and no times. Give it beside a trace, as "
+            "--sellers or --sites."
+        )
+    return _combine(timed, sites, read(options.sellers, for_lists, Kind.PLACES), namers)
 
-    user_list, user = _by_name(users, sessions.user)
-    market_list, market = _by_name(markets, sessions.market)
-    x, y = sessions.x, sessions.y
-    if _in_degrees(readings):
-        x, y = project(lat=y.round(7), lon=x.round(7))
-    sessions = sessions._replace(user=user, market=market, x=x.round(3) + 0.0, y=y.round(3) + 0.0)
 
-    order = np.lexsort(sessions[::-1])
-    repeats = np.ones(len(order), bool)
-    repeats[0] = False
-    for column in sessions:
-        this, last = column[order[1:]], column[order[:-1]]
-        repeats[1:] &= (this == last) | (np.isnan(this) & np.isnan(last))
-    duplicate = np.zeros(len(order), bool)
-    duplicate[order[repeats]] = True
-    ends = np.cumsum([len(reading.lines) for reading in readings])
-    for reading, rows in zip(readings, np.split(duplicate, ends[:-1]), strict=True):
-        _count(skipped, Skip.DUPLICATE, reading.name, reading.lines[rows].tolist())
+def _combine(
+    timed: list[Reading], sites: list[Reading], sellers: list[Reading], namers: Namers
+) -> Trace:
+    everything, skipped = [*timed, *sites, *sellers], dict[Skip, Skipped]()
+    notes = list(dict.fromkeys(note for reading in everything for note in reading.notes))
+    for reading in timed:
+        for reason, lines in reading.skipped.items():
+            _count(skipped, reason, reading.found.file, lines)
+    _name_lone_tracks(timed, namers, notes)
+    rows = Sessions.joined([reading.sessions for reading in timed])
+    if len(rows.user) == 0:
+        raise _nothing_to_replay(timed, skipped)
+    place_cells(rows, np.concatenate([reading.cell for reading in timed]), sites, namers, notes)
+    count = len(rows.user)
+    rows = Sessions.joined([rows, fixed_sellers(sellers, namers, notes)])
+    degrees = _to_metres(rows, _in_degrees(everything))
 
-    notes = list(dict.fromkeys(note for reading in readings for note in reading.notes))
+    users, position = namers.user.sorted(rows.user)
+    markets, market_position = namers.market.sorted(rows.market[:count])
+    known = np.isin(rows.market, rows.market[:count])
+    rows = rows._replace(
+        user=position[rows.user], market=np.where(known, market_position[rows.market], NONE)
+    )
+    rows, fixed = rows.take(np.arange(count)), rows.take(np.arange(count, len(rows.user)))
+    sizes = [len(reading.lines) for reading in timed]
+    is_track = np.repeat([reading.kind == Kind.TRACKS for reading in timed], sizes)
+    duplicate = _duplicates(rows, is_track, np.concatenate([each.remainder for each in timed]))
+    for reading, found in zip(timed, np.split(duplicate, np.cumsum(sizes)[:-1]), strict=True):
+        _count(skipped, Skip.DUPLICATE, reading.found.file, reading.lines[found].tolist())
+
+    parts = (rows.take(~duplicate & ~is_track), rows.take(~duplicate & is_track), fixed)
+    sessions, tracks, fixed = (part.take(np.lexsort(part[::-1])) for part in parts)
     skipped = {reason: skipped[reason] for reason in Skip if reason in skipped}
-    return Trace(user_list, market_list, sessions.take(order[~repeats]), skipped, notes)
+    return Trace(
+        users,
+        markets,
+        sessions,
+        tracks,
+        fixed,
+        skipped,
+        notes,
+        [each.found for each in everything],
+        degrees,
+    )
+
+
+def _name_lone_tracks(timed: list[Reading], namers: Namers, notes: list[str]) -> None:
+    """A table with no user column is one user, numbered by content and not by file name."""
+
+    def content(reading: Reading) -> list[bytes]:
+        rows = reading.sessions
+        order = np.lexsort((rows.y, rows.x, rows.start_ms))
+        return [column[order].astype(">f8").tobytes() for column in (rows.start_ms, rows.x, rows.y)]
+
+    lone, number = [each for each in timed if "user" not in each.found.columns], 0
+    for reading in sorted(lone, key=content):
+        number += 1
+        while f"track-{number}" in namers.user.number_of:
+            number += 1
+        reading.sessions.user[:] = namers.user.number(f"track-{number}")
+        notes.append(
+            f"{reading.found.file} has no user column, so it is one user, "
+            f"{quoted(f'track-{number}')}."
+        )
+
+
+def _to_metres(rows: Sessions, in_degrees: bool) -> tuple[float, float, float, float] | None:
+    """In place. Returns the bounds in degrees, if there were any."""
+    placed, bounds = ~np.isnan(rows.y), None
+    if in_degrees and placed.any():
+        lat, lon = rows.y[placed].round(7), rows.x[placed].round(7)
+        bounds = float(lat.min()), float(lon.min()), float(lat.max()), float(lon.max())
+        rows.x[placed], rows.y[placed] = project(lat, lon)
+    rows.x[:], rows.y[:] = rows.x.round(3) + 0.0, rows.y.round(3) + 0.0
+    return bounds
+
+
+def _duplicates(rows: Sessions, is_track: Bools, remainder: Floats) -> Bools:
+    """A session that repeats another, or a user's second position at one moment."""
+    order = np.lexsort(
+        (remainder, *rows[:3:-1], -rows.end_ms, rows.market, rows.user, rows.start_ms, is_track)
+    )
+    this, last = order[1:], order[:-1]
+
+    def same(*columns: Any) -> Bools:
+        equal = [
+            (c[this] == c[last]) | ((c[this] != c[this]) & (c[last] != c[last])) for c in columns
+        ]
+        return np.asarray(np.all(equal, axis=0))
+
+    duplicate = np.zeros(len(order), bool)
+    duplicate[this] = same(is_track, rows.start_ms, rows.user, rows.market) & (
+        is_track[this] | same(*rows, remainder)
+    )
+    return duplicate
 
 
 def _count(skipped: dict[Skip, Skipped], reason: Skip, name: str, lines: list[int]) -> None:
@@ -99,27 +155,18 @@ def _count(skipped: dict[Skip, Skipped], reason: Skip, name: str, lines: list[in
         tally.first += [f"{name}:{line}" for line in lines[: EXAMPLES_KEPT - len(tally.first)]]
 
 
-def _by_name(names: Names, numbers: Ints) -> tuple[list[str], Ints]:
-    """The names in use, sorted, and `numbers` as positions among them."""
-    met = list(names.number_of)
-    in_use = sorted(np.unique(numbers).tolist(), key=met.__getitem__)
-    position = np.zeros(len(met), np.int64)
-    position[in_use] = np.arange(len(in_use))
-    return [met[number] for number in in_use], position[numbers]
-
-
 def _in_degrees(readings: list[Reading]) -> bool:
-    example = {reading.in_degrees: reading.name for reading in readings}
+    example = {each.in_degrees: each.found.file for each in readings if each.in_degrees is not None}
     if len(example) > 1:
         raise InputError(
-            f"{example[True]} has positions in degrees and {example[False]} in metres. "
-            "Convert one of them, or replay them apart."
+            f"{example[True]} has positions in degrees and {example[False]} in metres. Convert "
+            "one of them."
         )
-    return readings[0].in_degrees
+    return True in example
 
 
 def _nothing_to_replay(readings: list[Reading], skipped: dict[Skip, Skipped]) -> InputError:
-    names = ", ".join(reading.name for reading in readings)
+    names = ", ".join(reading.found.file for reading in readings)
     if not skipped:
         return InputError(f"{names}: there is a header and no rows. A trace needs a session.")
     counts = ", ".join(

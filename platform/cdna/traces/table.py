@@ -2,37 +2,44 @@
 
 import unicodedata
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
-
-MAX_CELL_LENGTH = 131_072
-MAX_DECOMPRESSED_BYTES = 4 * 2**30
 
 Cell = Any
 """Text, a number, a date or time, or None."""
 
 _MISSING = frozenset(["", "\\n", "-", "--", "–", "—", "n/a", "#n/a", "null", "(null)"])
-_NOT_A_VALUE = _MISSING | {"na", "nan", "nat", "none", "nil", "?", "."}
+_NOT_A_VALUE = _MISSING | {"na", "nan", "nat", "none", "nil", "?", ".", "0000-00-00 00:00:00"}
 
 
 class Table(NamedTuple):
     name: str
     """The file, and the sheet if it has several."""
+    format: str
     rows: Iterator[tuple[int, Sequence[Cell]]]
     """Each row with its line number."""
     notes: Sequence[str] = ()
+    waypoints: bool = False
+    """If so, a user moves on from each row to its next, however much later that is."""
+
+
+UNPARSED: Sequence[Cell] = ("(a line that cannot be parsed)",)
+"""Stands for a row, and is known by its identity."""
 
 
 class ReadOptions(NamedTuple):
     columns: str | None = None
     time_format: str | None = None
     encoding: str | None = None
+    sites: Path | None = None
+    sellers: Path | None = None
 
 
 def text_of(cell: Cell) -> str:
     """A cell as text. A spreadsheet's number 7.0 is the id 7."""
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
-    return "" if cell is None else str(cell).strip()
+    return "" if cell is None or cell != cell else str(cell).strip()
 
 
 def narrow(text: str) -> str:

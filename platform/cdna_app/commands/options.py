@@ -10,7 +10,7 @@ from cdna.errors import InputError, quoted
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Traces = Annotated[
-    list[Path], typer.Argument(metavar="TRACE...", help="CSV or xlsx files.", show_default=False)
+    list[Path], typer.Argument(metavar="TRACE...", help="Sessions or tracks.", show_default=False)
 ]
 Columns = Annotated[
     str | None,
@@ -29,6 +29,8 @@ TimeFormat = Annotated[
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The code page of a file that is not Unicode.")
 ]
+Sites = Annotated[Path | None, typer.Option(metavar="FILE", help="The positions of cells.")]
+Sellers = Annotated[Path | None, typer.Option(metavar="FILE", help="Fixed access points to add.")]
 ConfigFile = Annotated[
     Path | None,
     typer.Option("--config", metavar="FILE.toml", help="TLS, SASL and other connection settings."),

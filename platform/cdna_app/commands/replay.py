@@ -14,7 +14,9 @@ from cdna_app.commands.options import (
     Keystore,
     RoundLength,
     Scheme,
+    Sellers,
     SettingsFile,
+    Sites,
     TimeFormat,
     Traces,
 )
@@ -37,6 +39,8 @@ def replay(
     columns: Columns = None,
     time_format: TimeFormat = None,
     encoding: Encoding = None,
+    sites: Sites = None,
+    sellers: Sellers = None,
     ledger: Annotated[
         str, typer.Option(metavar="embedded|none|URL", help="Where to record.")
     ] = "embedded",
@@ -73,7 +77,7 @@ def replay(
     transport = None if kafka is None else _over_kafka(kafka, config, choice, resume)
     folder = RunFolder(out)
     folder.check_free(resume)
-    trace = read_trace(traces, ReadOptions(columns, time_format, encoding))
+    trace = read_trace(traces, ReadOptions(columns, time_format, encoding, sites, sellers))
     for note in trace.notes:
         terminal.tell(note)
 
@@ -92,7 +96,7 @@ def replay(
     _show(
         summary,
         as_json,
-        [("Assumed", f"{len(summary.assumed)} things, listed in {out / 'summary.json'}")],
+        [("Report", f"{folder.report}, with {len(summary.assumed)} things that were assumed")],
     )
 
 
@@ -158,7 +162,11 @@ def demo(
         verdict = verify_source(Source(folder))
     if verdict.faults:
         raise FaultError(f"the demo does not verify: {verdict.faults[0]}")
-    hint = f"cdna audit trades {out}" if out else "cdna demo --out run keeps the run, to look into"
+    hint = (
+        f"open {folder.report}, or run cdna audit trades {out}"
+        if out
+        else "cdna demo --out run keeps the run, to look into"
+    )
     _show(summary, as_json, [("Verified", verdict.extent()), ("Next", hint)])
 
 

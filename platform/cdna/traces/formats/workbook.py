@@ -1,5 +1,6 @@
 """xlsx workbooks. openpyxl parses them through defusedxml, so no XML entity is expanded."""
 
+import os
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -11,18 +12,18 @@ import openpyxl
 
 from cdna.errors import CdnaError, InputError, quoted
 from cdna.traces.header import HEADER_ROWS, known_titles
-from cdna.traces.table import MAX_DECOMPRESSED_BYTES, Cell, ReadOptions, Table
+from cdna.traces.limits import check_size
+from cdna.traces.table import Cell, Table
 
 _MAX_ROWS = 2**20
 _TITLES_OF_A_TRACE = 4
 
 
-def read_workbook(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
+def read_workbook(name: str, file: IO[bytes]) -> Iterator[Table]:
     """Each sheet that has a trace's header; or, if none has, the one that comes closest."""
     with _reading(name):
         size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-        if size > MAX_DECOMPRESSED_BYTES:
-            raise InputError(f"{name}: unpacks to over {MAX_DECOMPRESSED_BYTES:,} bytes. Split it.")
+        check_size(name, size, packed_bytes=file.seek(0, os.SEEK_END))
         sheets = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
     if not sheets:
         raise InputError(f"{name}: the workbook has no sheet.")
@@ -40,7 +41,10 @@ def read_workbook(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[
     ]
     for sheet in chosen:
         yield Table(
-            name if len(sheets) == 1 else f"{name}[{sheet.title}]", _rows(name, sheet), notes
+            name if len(sheets) == 1 else f"{name}[{sheet.title}]",
+            "xlsx",
+            _rows(name, sheet),
+            notes,
         )
 
 
@@ -68,5 +72,6 @@ def _reading(name: str) -> Iterator[None]:
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
         raise InputError(
-            f"{name}: not a readable xlsx workbook ({quoted(error)}). Save it again, or as CSV."
+            f"{name}: not a readable xlsx workbook ({quoted(error)}). If it is a zip "
+            "archive, unpack it."
         ) from None

@@ -1,0 +1,108 @@
+"""Who is where, and when: a trace's sessions and tracks as sessions that all have a position."""
+
+import numpy as np
+
+from cdna.arrays import Bools, Floats, Ints
+from cdna.errors import InputError
+from cdna.schema import MAX_COORDINATE_M
+from cdna.settings import Settings
+from cdna.simulation.draws import Keys, between, draw
+from cdna.simulation.scatter import scattered
+from cdna.traces.trace import Sessions, Trace
+from cdna.units import BYTES_PER_GB
+
+MAX_TRACK_ROUNDS = 50_000_000
+
+
+def presence(trace: Trace, settings: Settings, keys: Keys) -> Sessions:
+    """In order of their start."""
+    sessions, tracks = _in_cells(trace, settings)
+    radius_m = np.where(
+        np.isnan(trace.sessions.y),
+        min(settings.devices.scatter_m, settings.market.range_m / 2.01),
+        settings.devices.scatter_m,
+    )
+    x, y = np.clip(scattered(sessions, keys, radius_m), -MAX_COORDINATE_M, MAX_COORDINATE_M)
+    found = Sessions.joined(
+        [sessions._replace(x=x, y=y), _by_round(tracks, settings, keys, np.isnan(trace.tracks.y))]
+    )
+    return found.take(np.argsort(found.start_ms, kind="stable"))
+
+
+def _in_cells(trace: Trace, settings: Settings) -> list[Sessions]:
+    """Cells with no position go on a lattice, out of reach of each other and of all else."""
+    every = Sessions.joined([trace.moving, trace.fixed])
+    unplaced = np.isnan(every.y)
+    if not unplaced.any():
+        return [trace.sessions, trace.tracks]
+    step_m = 3 * max(settings.market.range_m, settings.market.interference_range_m)
+    width = np.ceil(np.sqrt(every.x[unplaced].max() + 1))
+    south_m = every.y[~unplaced].min(initial=0) - settings.devices.scatter_m - step_m
+
+    def placed(rows: Sessions) -> Sessions:
+        row, column = np.divmod(rows.x, width)
+        lacks = np.isnan(rows.y)
+        return rows._replace(
+            x=np.where(lacks, column * step_m, rows.x),
+            y=np.where(lacks, south_m - row * step_m, rows.y),
+        )
+
+    return [placed(trace.sessions), placed(trace.tracks)]
+
+
+def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) -> Sessions:
+    """A session for each round of each unbroken stretch of track, where it has got to by then.
+
+    A user `jumps` to and from a cell that has no position, since nothing lies between such cells.
+    """
+    if len(tracks.user) == 0:
+        return tracks
+    order = np.lexsort((tracks.start_ms, tracks.user, tracks.market))
+    rows, round_ms, devices = tracks.take(order), settings.round_s * 1000, settings.devices
+    same = (np.diff(rows.user) == 0) & (np.diff(rows.market) == 0)
+    goes_on = np.append(
+        same & (rows.start_ms[1:] - rows.end_ms[:-1] <= devices.track_gap_s * 1000), False
+    )
+    last = np.flatnonzero(~goes_on)
+    first = np.append(0, last[:-1] + 1)
+    from_ms, until_ms = rows.start_ms[first], rows.start_ms[last]
+    until_ms = np.where(until_ms > from_ms, until_ms, (from_ms // round_ms + 1) * round_ms)
+
+    counts = (until_ms - 1) // round_ms - from_ms // round_ms + 1
+    if counts.sum() > MAX_TRACK_ROUNDS:
+        raise InputError(
+            f"the tracks span over {MAX_TRACK_ROUNDS:,} rounds in all. Pass a longer --round."
+        )
+    stretch = np.repeat(np.arange(len(first)), counts)
+    number = (
+        from_ms[stretch] // round_ms
+        + np.arange(counts.sum())
+        - (np.cumsum(counts) - counts)[stretch]
+    )
+    start_ms = np.maximum(number * round_ms, from_ms[stretch])
+    end_ms = np.minimum((number + 1) * round_ms, until_ms[stretch])
+
+    # Laid end to end, the stretches make one rising clock, on which a search finds each row.
+    shift_ms = np.cumsum(until_ms - from_ms + 1) - until_ms
+    clock_ms = rows.start_ms + np.repeat(shift_ms, last - first + 1)
+    before = np.searchsorted(clock_ms, start_ms + shift_ms[stretch], side="right") - 1
+    after = before + goes_on[before]
+    share = (start_ms - rows.start_ms[before]) / np.maximum(
+        rows.start_ms[after] - rows.start_ms[before], 1
+    )
+    share *= ~(jumps[order][before] | jumps[order][after])
+    x, y = (
+        np.round(axis[before] + share * (axis[after] - axis[before]), 3)
+        for axis in (rows.x, rows.y)
+    )
+    demand = _demand_bytes(rows.user[before], number, end_ms - start_ms, settings, keys)
+    return rows.take(before)._replace(start_ms=start_ms, end_ms=end_ms, x=x, y=y, bytes=demand)
+
+
+def _demand_bytes(
+    user: Ints, number: Ints, length_ms: Ints, settings: Settings, keys: Keys
+) -> Floats:
+    devices = settings.devices
+    wants = draw(keys[user], "wants", number) < devices.track_demand_share
+    gb_an_hour = between(devices.track_demand_gb, draw(keys[user], "demand", number))
+    return np.asarray(np.ceil(wants * gb_an_hour * BYTES_PER_GB * length_ms / 3.6e6))

@@ -1,0 +1,107 @@
+"""From a file's bytes to its lines, in whatever encoding and with whatever line ends."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+from cdna.errors import InputError, quoted
+from cdna.text import unicode_encoding
+from cdna.traces.limits import MAX_LINE_LENGTH, check_rows
+
+_CHUNK_BYTES = 2**20
+_WESTERN = "cp1252"
+_OTHER_PAGES = ["cp1251", "cp1250", "cp1253", "gbk", "cp932", "cp949", "big5"]
+_WESTERN_WORD = re.compile(r"(?:[ -~]|[À-ÿŠšŽžŒœŸ€°µ–—‘’“”…§·\xa0]{1,2}(?![^ -~]))+")
+
+
+class Text(NamedTuple):
+    name: str
+    head: str
+    """The first of it, to tell its format by."""
+    file: IO[bytes]
+    encoding: str
+    notes: list[str]
+
+    def lines(self) -> Iterator[str]:
+        """From the start, with their ends."""
+        self.file.seek(0)
+        text = io.TextIOWrapper(self.file, self.encoding, newline="")
+        try:
+            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_LENGTH), ""), 1):
+                if len(line) == MAX_LINE_LENGTH:
+                    raise InputError(
+                        f"{self.name}: line {number} has over {MAX_LINE_LENGTH:,} characters."
+                    )
+                if "\0" in line:
+                    raise InputError(
+                        f"{self.name}: line {number} is not text, nor is the file xlsx or Parquet."
+                    )
+                yield line.lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeError:
+            raise InputError(
+                f"{self.name}: not valid {self.encoding} text. Name its encoding with --encoding."
+            ) from None
+        finally:
+            if not self.file.closed:
+                text.detach()
+
+
+def as_text(name: str, file: IO[bytes], given: str | None) -> Text:
+    head, notes = file.read(2**16), []
+    encoding = unicode_encoding(head)
+    foreign = _scan(name, file)
+    if given:
+        try:
+            encoding = codecs.lookup(given).name
+            "".encode(encoding)
+        except (LookupError, ValueError):
+            raise InputError(
+                f"--encoding: {quoted(given)} is unknown. Try cp1252 or gbk."
+            ) from None
+    elif encoding == "utf-8-sig" and foreign:
+        encoding, example = _code_page(foreign)
+        notes.append(
+            f"{name} is not UTF-8, and is read as {encoding}, with {quoted(example)}; "
+            "--encoding names another."
+        )
+    try:
+        beginning = head.decode(encoding, "ignore")
+    except UnicodeError:
+        beginning = ""
+    return Text(name, beginning.lstrip("\ufeff"), file, encoding, notes)
+
+
+def _scan(name: str, file: IO[bytes]) -> list[bytes]:
+    """Count the lines. If the file is not UTF-8, return some of its words that are not ASCII."""
+    file.seek(0)
+    decoder, lines, words = codecs.getincrementaldecoder("utf-8")(), 0, list[bytes]()
+    while True:
+        chunk = file.read(_CHUNK_BYTES)
+        lines += max(chunk.count(b"\n"), chunk.count(b"\r"))
+        check_rows(name, lines)
+        try:
+            if not words:
+                decoder.decode(chunk, final=not chunk)
+        except UnicodeDecodeError:
+            pieces = (
+                piece[:100] for piece in re.split(rb"[\x00-\x3f]+", chunk) if not piece.isascii()
+            )
+            words = sorted(set(pieces))[:500] or [b"\xff"]
+        if not chunk:
+            return words
+
+
+def _code_page(words: list[bytes]) -> tuple[str, str]:
+    """Western European if its accents stand among plain letters, and else the likeliest other."""
+    sample = b" ".join(words)
+    western = sample.decode(_WESTERN, "replace")
+    if not _WESTERN_WORD.fullmatch(western):
+        from charset_normalizer import from_bytes
+
+        if best := from_bytes(
+            b" ".join([sample] * 8), cp_isolation=_OTHER_PAGES, threshold=1
+        ).best():
+            return best.encoding, words[0].decode(best.encoding, "replace")
+    return _WESTERN, words[0].decode(_WESTERN, "replace")

@@ -1,0 +1,84 @@
+"""File formats. Each reader gives tables, and a file's content alone says which reader it needs."""
+
+import bz2
+import gzip
+import lzma
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, Any
+
+from cdna.errors import InputError
+from cdna.text import unreadable
+from cdna.traces.encoding import as_text
+from cdna.traces.formats import bonnmotion, delimited, json_lines, ns2, sumo
+from cdna.traces.limits import check_size
+from cdna.traces.table import ReadOptions, Table
+
+_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zX": lzma.open,
+}
+_ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+_TEXT_FORMATS = (sumo, json_lines, ns2, bonnmotion)
+_CHUNK_BYTES = 2**22
+
+
+@contextmanager
+def tables_in(path: Path, options: ReadOptions) -> Iterator[Iterator[Table]]:
+    try:
+        with ExitStack() as stack:
+            name, size = str(path), path.stat().st_size
+            file: IO[bytes] = stack.enter_context(path.open("rb"))
+            check_size(name, size)
+            if not path.is_file():
+                file, size = _copied(name, file, None, stack)
+            signature = file.read(4)
+            file.seek(0)
+            if unpack := next(
+                (how for mark, how in _PACKED.items() if signature.startswith(mark)), None
+            ):
+                file, _ = _copied(name, unpack(file), size, stack)
+            yield _tables(name, file, options)
+    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
+        raise InputError(
+            f"{path}: is compressed, and damaged or cut short. Fetch it again."
+        ) from None
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def _copied(
+    name: str, source: IO[bytes], packed_bytes: int | None, stack: ExitStack
+) -> tuple[IO[bytes], int]:
+    """A scratch copy, in which readers can go back."""
+    copy, size = stack.enter_context(TemporaryFile()), 0  # noqa: SIM115
+    while chunk := source.read(_CHUNK_BYTES):
+        size += copy.write(chunk)
+        check_size(name, size, packed_bytes)
+    copy.seek(0)
+    return copy, size
+
+
+def _tables(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
+    signature = file.read(4)
+    file.seek(0)
+    if signature == _OLD_EXCEL:
+        raise InputError(f"{name}: an old or encrypted Excel file. Save it as plain xlsx or CSV.")
+    if signature == _ZIP:
+        from cdna.traces.formats.workbook import read_workbook
+
+        return read_workbook(name, file)
+    if signature == _PARQUET:
+        from cdna.traces.formats.parquet import read_parquet
+
+        return iter([read_parquet(name, file)])
+    text = as_text(name, file, options.encoding)
+    in_order = options.columns and "=" not in options.columns
+    reader = next(
+        (each for each in _TEXT_FORMATS if not in_order and each.fits(text.head)), delimited
+    )
+    return iter([reader.read(text)])

@@ -1,0 +1,83 @@
+"""JSON Lines, or one JSON list: an object for each row."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+
+from cdna.errors import InputError
+from cdna.traces.encoding import Text
+from cdna.traces.table import UNPARSED, Cell, Table
+
+_MOST_KEYS = 1000
+
+
+def fits(head: str) -> bool:
+    return bool(re.match(r'\s*(\[\s*)?\{\s*"', head))
+
+
+def read(text: Text) -> Table:
+    return Table(text.name, "JSON Lines", _rows(text), text.notes)
+
+
+def _rows(text: Text) -> Iterator[tuple[int, Sequence[Cell]]]:
+    """The header, as row 0, has the keys of all the objects: a writer may leave out a null."""
+    keys: dict[str, None] = {}
+    for number, fields in _objects(text):
+        keys |= dict.fromkeys(fields or ())
+        if len(keys) > _MOST_KEYS:
+            raise InputError(
+                f"{text.name}: has over {_MOST_KEYS:,} different keys by row {number}."
+            )
+    if not keys:
+        raise InputError(
+            f"{text.name}: is JSON, but has neither an object a line nor a list of them."
+        )
+    yield 0, list(keys)
+    for number, fields in _objects(text):
+        yield number, UNPARSED if fields is None else list(map(fields.get, keys))
+
+
+def _objects(text: Text) -> Iterator[tuple[int, dict[str, Any] | None]]:
+    if text.head.lstrip().startswith("["):
+        listed = _parsed("".join(text.lines()))
+        yield from enumerate(map(_flat, listed if isinstance(listed, list) else ()), 1)
+    else:
+        numbered = enumerate(text.lines(), 1)
+        yield from ((number, _flat(_parsed(line))) for number, line in numbered if line.strip())
+
+
+def _parsed(document: str) -> object:
+    try:
+        return msgspec.json.decode(document)
+    except (msgspec.DecodeError, RecursionError, UnicodeError):
+        pass
+    try:  # Python's own writes NaN for a missing number.
+        return msgspec.json.decode(re.sub(r":\s*NaN\b", ":null", document))
+    except (msgspec.DecodeError, RecursionError, UnicodeError):
+        return None
+
+
+def _flat(content: object) -> dict[str, Any] | None:
+    """With the fields of an inner object, such as a position's, beside the others."""
+    if not isinstance(content, dict):
+        return None
+    fields = {}
+    for key, value in content.items():
+        if not isinstance(value, dict):
+            fields[key] = value
+            continue
+        for inner, each in value.items():
+            fields[
+                inner
+                if inner.lower().startswith(("lat", "lon", "lng", "x", "y"))
+                else f"{key} {inner}"
+            ] = each
+    return {key: _plain(value) for key, value in fields.items()}
+
+
+def _plain(value: object) -> Cell:
+    if isinstance(value, list) and all(isinstance(each, int | float) for each in value[:3]):
+        return str(value[:3])
+    return None if isinstance(value, list | dict) else value

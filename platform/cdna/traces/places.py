@@ -1,0 +1,59 @@
+"""Lists of places: the sites that give cells their positions, and fixed sellers."""
+
+from collections import Counter
+
+import numpy as np
+
+from cdna.arrays import NONE, Ints
+from cdna.errors import InputError, plural, quoted
+from cdna.traces.names import Namers
+from cdna.traces.sessions import Reading
+from cdna.traces.trace import Sessions
+
+
+def place_cells(
+    rows: Sessions, cell: Ints, sites: list[Reading], namers: Namers, notes: list[str]
+) -> None:
+    """Give each row that has a cell and no position its site's, or else its cell's number."""
+    x, y = np.full((2, len(namers.cell.number_of)), np.nan)
+    for site in sites:
+        if "cell" not in site.found.columns:
+            raise InputError(f"{site.found.file}: no column names the sites. Title one cell.")
+        named = site.sessions.take(site.cell != NONE)
+        order = np.lexsort((named.y, named.x))  # So that of two rows for a cell, the same one wins.
+        at = site.cell[site.cell != NONE][order]
+        x[at], y[at] = named.x[order], named.y[order]
+    lacking = np.isnan(rows.x)
+    rows.x[lacking], rows.y[lacking] = x[cell[lacking]], y[cell[lacking]]
+    if (lacking := np.isnan(rows.x)).any():
+        names, position = namers.cell.sorted(cell[lacking])
+        rows.x[lacking] = position[cell[lacking]]
+        notes.append(
+            f"No position is known for {plural(len(names), 'cell')}, such as "
+            f"{quoted(names[0])}, so "
+            "users there are in range within their cell only. --sites gives cells their positions."
+        )
+
+
+def fixed_sellers(lists: list[Reading], namers: Namers, notes: list[str]) -> Sessions:
+    """Each place as a user: under its id if it has one, with a number if that is not its alone."""
+    rows = Sessions.joined([each.sessions for each in lists])
+    if lists and len(rows.x) == 0:
+        raise InputError(f"{lists[0].found.file}: no row has a position.")
+    labels = [*namers.cell.number_of, "site"]  # The last is for NONE.
+    named = [labels[number] for each in lists for number in each.cell.tolist()]
+    counts, serial = Counter(named), Counter[str]()
+    for row in sorted(range(len(named)), key=lambda row: (named[row], rows.x[row], rows.y[row])):
+        name = named[row]
+        while name in namers.user.number_of or (name == named[row] and counts[name] > 1):
+            serial[named[row]] += 1
+            name = f"{named[row][:240]}-{serial[named[row]]}"
+        rows.user[row] = namers.user.number(name)
+    rows.sells[:] = 1
+    for each in lists:
+        left_out = sum(map(len, each.skipped.values()))
+        notes.append(
+            f"{each.found.file} adds {plural(len(each.lines), 'fixed seller')} to the trace's own"
+            + (f", and has {plural(left_out, 'row')} with no usable position." if left_out else ".")
+        )
+    return rows

@@ -1,0 +1,86 @@
+"""The map: for some of a run's rounds, who was where and who traded."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cdna.archive import ArchivedRound
+from cdna.market.reasons import REASONS
+
+_MOST_PARTIES = 2500
+"""In a frame. A larger round shows those nearest its middle."""
+_VIEW_M = 1500
+_MATCHED, _SELLER = -1, -2
+_REASON_CODES = {reason.value: code for code, reason in enumerate(REASONS)}
+
+
+class Frames:
+    def __init__(self) -> None:
+        self._frames: list[dict[str, Any]] = []
+        self._names: dict[str, int] = {}
+        self._busy = Counter[tuple[int, int]]()
+
+    def add(self, time: str, markets: Sequence[ArchivedRound]) -> None:
+        """A party is its name, x, y and state in a row; a link is two parties and a channel."""
+        parties: list[tuple[str, float, float, int]] = []
+        links: list[tuple[int, int, int]] = []
+        for snapshot, result in markets:
+            state = {each["buyer"]: _REASON_CODES[each["reason"]] for each in result["unmatched"]}
+            at = {}
+            for side, otherwise in ((snapshot.buyers, _MATCHED), (snapshot.sellers, _SELLER)):
+                for name, x, y in zip(side.id, side.x.tolist(), side.y.tolist(), strict=True):
+                    at[name] = len(parties)
+                    parties.append((name, x, y, state.get(name, otherwise)))
+            links += [(at[m["buyer"]], at[m["seller"]], m["channel"]) for m in result["matches"]]
+        shown = {old: new for new, old in enumerate(_central(parties))}
+        self._busy.update(
+            (int(x // _VIEW_M), int(y // _VIEW_M))
+            for _, x, y, state in parties
+            if state == _MATCHED
+        )
+        names = self._names
+        self._frames.append(
+            {
+                "time": time,
+                "present": len(parties),
+                "parties": [
+                    value
+                    for name, x, y, state in map(parties.__getitem__, shown)
+                    for value in (names.setdefault(name, len(names)), round(x), round(y), state)
+                ],
+                "links": [
+                    v
+                    for a, b, channel in links
+                    if a in shown and b in shown
+                    for v in (shown[a], shown[b], channel)
+                ],
+            }
+        )
+
+    def for_page(self) -> dict[str, Any]:
+        """`busiest` is a square that shows links well, and `all` leaves out only far strays."""
+        x, y = (
+            np.concatenate([frame["parties"][axis::4] for frame in self._frames] or [[]])
+            for axis in (1, 2)
+        )
+        low, high = np.quantile([x, y], [0.02, 0.98], axis=1) if len(x) else np.zeros((2, 2))
+        whole = [*((low + high) / 2).tolist(), max(0.6 * float((high - low).max()), 300.0)]
+        busiest = whole
+        if self._busy and whole[2] > _VIEW_M:
+            ((cell, _),) = self._busy.most_common(1)
+            busiest = [(cell[0] + 0.5) * _VIEW_M, (cell[1] + 0.5) * _VIEW_M, _VIEW_M]
+        return {
+            "frames": self._frames,
+            "names": list(self._names),
+            "views": {"busiest": busiest, "all": whole},
+        }
+
+
+def _central(parties: Sequence[tuple[str, float, float, int]]) -> Sequence[int]:
+    if len(parties) <= _MOST_PARTIES:
+        return range(len(parties))
+    places = np.array([party[1:3] for party in parties])
+    distance_m = abs(places - np.median(places, axis=0)).max(axis=1)
+    return list(map(int, np.argsort(distance_m, kind="stable")[:_MOST_PARTIES]))

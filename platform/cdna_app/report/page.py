@@ -1,0 +1,57 @@
+"""Putting one run, or several side by side, into one file that needs no network."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from cdna.market.reasons import REASONS
+from cdna.simulation.population import Population
+from cdna.units import iso_time
+from cdna_app.archive_file import archived_rounds, round_numbers
+from cdna_app.files import write_text
+from cdna_app.pages import render
+from cdna_app.report.frames import Frames
+from cdna_app.report.series import Series
+from cdna_app.run_folder import RunFolder
+from cdna_app.summary import Summary
+
+_MOST_POINTS, _MOST_FRAMES = 600, 150
+
+
+def write_report(runs: Sequence[tuple[RunFolder, Summary]], path: Path) -> None:
+    names = [folder.path.resolve().name for folder, _ in runs]
+    if len(set(names)) < len(names):
+        names = [str(folder.path) for folder, _ in runs]
+    gathered = [_gather(name, *run) for name, run in zip(names, runs, strict=True)]
+    plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
+    write_text(path, render("report.html", runs=gathered, reasons=list(REASONS), plotly=plotly))
+
+
+def _gather(name: str, folder: RunFolder, summary: Summary) -> dict[str, Any]:
+    manifest, numbers = folder.manifest(), round_numbers(folder.rounds)
+    settings, origin_s = manifest.settings, datetime.fromisoformat(summary.origin).timestamp()
+    unreliable = Population(manifest.users, settings).unreliable.tolist()
+    series, frames = Series(dict(zip(manifest.users, unreliable, strict=True))), Frames()
+    per_point, per_frame = (math.ceil(len(numbers) / most) for most in (_MOST_POINTS, _MOST_FRAMES))
+
+    def time(number: int) -> str:
+        return iso_time(origin_s + number * settings.round_s).replace("T", " ").rstrip("Z")
+
+    for count, (number, markets) in enumerate(archived_rounds(folder.rounds)):
+        series.add(time(numbers[count - count % per_point]), markets)
+        if count % per_frame == 0:
+            frames.add(time(number), markets)
+    return {
+        "name": name,
+        "summary": summary.to_dict(),
+        "seed": settings.seed,
+        "round_s": settings.round_s,
+        "trust_model": settings.trust.model,
+        # One stray date would squeeze all the rest into a corner of a true time axis.
+        "sparse": numbers[-1] - numbers[0] > 20 * len(numbers),
+        **series.for_page(),
+        **frames.for_page(),
+    }
