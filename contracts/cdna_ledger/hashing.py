@@ -8,7 +8,8 @@ EMPTY_HEAD = bytes(32)
 
 
 def keccak(data: bytes) -> bytes:
-    return bytes(keccak_256(data).digest())
+    digest: bytes = keccak_256(data).digest()
+    return digest
 
 
 def next_head(head: bytes, root: bytes, payload: bytes) -> bytes:

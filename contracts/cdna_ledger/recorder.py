@@ -2,24 +2,18 @@
 
 import time
 from collections.abc import Callable
-from typing import IO, NamedTuple
+from typing import IO
 
 from cdna.errors import ServiceError, StorageError
 from cdna.records import Round
 from cdna_ledger.batches import Batch, Packer
 from cdna_ledger.chain.transactions import POLL_S
+from cdna_ledger.chain_summary import ChainSummary
 from cdna_ledger.courier import Courier, diverged
 from cdna_ledger.hashing import EMPTY_HEAD, next_head, to_hex
 
 _MOST_UNCONFIRMED = 16
 _OUTAGE_S, _STALL_S = 60.0, 1800.0
-
-
-class ChainSummary(NamedTuple):
-    head: str
-    transactions: int
-    gas_used: int
-    """By the batches. Deploying the contract is not counted."""
 
 
 class Recorder:

@@ -1,15 +1,16 @@
 """Markets that go on from what a chain holds, with every score recomputed from its reports."""
 
 from collections.abc import Container
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from cdna.digest import Digest
 from cdna.engine import Engine
 from cdna.errors import FaultError, quoted
 from cdna.records import Charter, Round
 from cdna.settings import Settings
-from cdna_ledger.audit.verify import verify
-from cdna_ledger.chain.contract import Ledger
+
+if TYPE_CHECKING:
+    from cdna_ledger.chain.contract import Ledger
 
 
 class Restored(NamedTuple):
@@ -18,8 +19,12 @@ class Restored(NamedTuple):
     """Of all the history, to go on from."""
 
 
-def restore(ledger: Ledger, batches: int, markets: Container[str], settings: Settings) -> Restored:
+def restore(
+    ledger: "Ledger", batches: int, markets: Container[str], settings: Settings
+) -> Restored:
     """Those of the `markets` that the first `batches` know, provided that these pass the audit."""
+    from cdna_ledger.audit.verify import verify
+
     restored = Restored({}, Digest())
 
     def take(round_: Round) -> None:

@@ -21,7 +21,7 @@ Rows = NDArray[Any]
 
 F = TypeVar("F", bound=Callable[..., object])
 
-_MAKES_KERNELS = re.compile(rb"@kernel|@inlined|as kernels (know|see)")
+_MAKES_KERNELS = re.compile(rb"@kernel|@inner|@inlined|as kernels (know|see)")
 
 _STRETCH = 128
 
@@ -41,13 +41,18 @@ def kernel(function: F) -> F:
     return _compile(function)
 
 
+def inner(function: F) -> F:
+    """A kernel for other kernels alone. Python cannot call it, which halves its time to compile."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
 def inlined(function: F) -> F:
-    """A kernel short and hot enough to be copied into each kernel that calls it."""
-    return _compile(function, forceinline=True)
+    """An inner kernel short and hot enough to be copied into each that calls it."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compile(function: F, **options: Any) -> F:
-    options |= {"nogil": True, "error_model": "numpy", "_nrt": False}
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No folder can be written, so every run compiles.
         compiled.enable_caching()

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -56,14 +57,20 @@ def listens(port: int) -> bool:
         return probe.connect_ex((LOOPBACK, port)) == 0
 
 
+def dying_with_parent() -> Callable[[], object] | None:
+    """A `preexec_fn` by which, on Linux, a child dies with this process, however that dies."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
 class Child:
-    """A process that logs to a file. On Linux it dies with this one, however this one dies."""
+    """A process that logs to a file, and does not outlive this one."""
 
     def __init__(
         self, name: str, command: Sequence[object], log: Path, env: Mapping[str, str] | None = None
     ) -> None:
         self.name, self.log = name, log
-        prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
         with log.open("ab") as output:
             self.process = subprocess.Popen(
                 list(map(str, command)),
@@ -72,7 +79,7 @@ class Child:
                 stderr=output,
                 env=env,
                 start_new_session=True,  # Ctrl-C reaches the parent, which stops things in order.
-                preexec_fn=prctl and (lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)),
+                preexec_fn=dying_with_parent(),
             )
 
     def check(self) -> None:

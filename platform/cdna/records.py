@@ -85,9 +85,9 @@ class Trade(_Record, frozen=True, tag=2):
         Each is rounded toward zero, and the primary operator's keeps the sum at zero.
         """
         share = (POINTS if delivered is None else delivered) * (POINTS if paid is None else paid)
-        buyer, seller, secondary = (
-            abs(net) * share // POINTS**2 * (1 if net > 0 else -1) for net in self.nets_micro[:3]
-        )
+        buyer = _scaled(self.buyer_net_micro, share)
+        seller = _scaled(self.seller_net_micro, share)
+        secondary = _scaled(self.secondary_net_micro, share)
         return buyer, seller, secondary, -(buyer + seller + secondary)
 
 
@@ -116,6 +116,10 @@ class Round(NamedTuple):
     market: str
     number: int
     records: list[Record]
+
+
+def _scaled(micro: int, share: int) -> int:
+    return micro * share // POINTS**2 if micro > 0 else -(-micro * share // POINTS**2)
 
 
 def trade_id(market: str, number: int) -> str:

@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and what becomes of an error."""
 
+import gc
 import os
 import signal
 import sys
@@ -85,6 +86,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that clean-ups run.
+    gc.set_threshold(50_000)  # Records hold no cycles, and looking for some is slow.
     status = run()
     # Python flushes standard output once more as it exits, and that may be what failed.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,12 +1,20 @@
 """A replay with no server: the engines and the recorder run in this process."""
 
+from collections.abc import Callable
+
 from cdna.archive import pack_round
 from cdna.engine import Engine, RoundResult
 from cdna.errors import InputError, quoted
 from cdna.events import RefusedError
+from cdna.records import Round
 from cdna.simulation.feed import FeedRound
+from cdna.threads import thread_count
+from cdna_app.scribe import scribe_for
 from cdna_app.transport import Play
-from cdna_ledger.recorder import ChainSummary
+from cdna_ledger.chain_summary import ChainSummary
+
+_WORTH_A_SCRIBE = 5000
+"""Rows in a trace. With fewer, starting a second process takes as long as it saves."""
 
 
 class InProcess:
@@ -16,21 +24,28 @@ class InProcess:
         return None
 
     def play(self, play: Play) -> ChainSummary | None:
-        feed, restored = play.feed, play.ledger.restored.engines
-        engines = [
-            restored.get(m) or Engine(m, feed.settings, feed.origin_s) for m in feed.trace.markets
-        ]
-        engine_of = dict(zip(feed.trace.markets, engines, strict=True))
+        long_run = play.feed.trace.rows_used >= _WORTH_A_SCRIBE and thread_count() > 1
+        if long_run and play.ledger.choice.where == "embedded":
+            with scribe_for(play.folder) as scribe:
+                _run(play, scribe.add)
+                scribe.end()
+                return scribe.answer()
         with play.ledger.recorder(play.folder.chain) as recorder:
-            for fed in play.rounds:
-                for market in fed.events:
-                    result = _close(engine_of[market], fed, play)
-                    play.tally.add_result(fed.number, result.unmatched, result.clearing.unstable)
-                    play.tally.add_records(result.round)
-                    play.keep(market, fed.number, pack_round(result.clearing))
-                    if recorder:
-                        recorder.add(result.round)
+            _run(play, recorder.add if recorder else lambda round_: None)
             return recorder.finish() if recorder else None
+
+
+def _run(play: Play, record: Callable[[Round], None]) -> None:
+    feed, engines = play.feed, dict(play.ledger.restored.engines)
+    for fed in play.rounds:
+        for market in fed.events:
+            if market not in engines:
+                engines[market] = Engine(market, feed.settings, feed.origin_s)
+            result = _close(engines[market], fed, play)
+            record(result.round)
+            play.tally.add_result(fed.number, result.unmatched, result.clearing.unstable)
+            play.tally.add_records(result.round)
+            play.keep(market, fed.number, pack_round(result.clearing))
 
 
 def _close(engine: Engine, fed: FeedRound, play: Play) -> RoundResult:

@@ -8,8 +8,8 @@ from cdna.events import Match, Report, Unmatched
 from cdna_app.files import replacing
 from cdna_app.transport import Play
 from cdna_ledger.batches import Joiner
+from cdna_ledger.chain_summary import ChainSummary
 from cdna_ledger.operator_key import development_key
-from cdna_ledger.recorder import ChainSummary
 from cdna_ledger.signing import EMBEDDED
 from cdna_streams.broker import Broker
 from cdna_streams.config import Config

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from msgspec.structs import replace
 
@@ -15,13 +15,12 @@ from cdna.settings import Settings, differences
 from cdna.traces.trace import Trace
 from cdna.units import iso_time
 from cdna_app.run_folder import RunFolder
-from cdna_ledger.chain.embedded import operate_embedded
-from cdna_ledger.chain.node import operate_node
-from cdna_ledger.chain.operator import Operator
-from cdna_ledger.courier import InstantCourier, NodeCourier
 from cdna_ledger.keys import Key
-from cdna_ledger.recorder import Recorder
 from cdna_ledger.restoring import Restored, restore
+
+if TYPE_CHECKING:  # A replay that leaves its chain to a scribe does not wait for web3 to load.
+    from cdna_ledger.chain.operator import Operator
+    from cdna_ledger.recorder import Recorder
 
 
 class LedgerChoice(NamedTuple):
@@ -40,17 +39,22 @@ class Attachment(NamedTuple):
     """A run's hold on its ledger."""
 
     choice: LedgerChoice
-    operator: Operator | None
+    operator: "Operator | None"
     """On a node."""
     base: int
     restored: Restored
 
     @contextmanager
-    def recorder(self, chain: Path, *, sends: bool = True) -> Iterator[Recorder | None]:
+    def recorder(self, chain: Path, *, sends: bool = True) -> Iterator["Recorder | None"]:
         """`chain` is the file for an embedded one. On a node, `sends=False` only watches."""
         if self.choice.where == "none":
             yield None
-        elif self.operator:
+            return
+        from cdna_ledger.chain.embedded import operate_embedded
+        from cdna_ledger.courier import InstantCourier, NodeCourier
+        from cdna_ledger.recorder import Recorder
+
+        if self.operator:
             courier = NodeCourier(self.operator, self.base, self.choice.confirmations, sends=sends)
             with TemporaryFile(dir=chain.parent, buffering=0) as spool:
                 yield Recorder(courier, spool, self.base)
@@ -66,6 +70,8 @@ def attach(choice: LedgerChoice, folder: RunFolder, trace: Trace, *, afresh: boo
     """Reach the run's contract, or deploy one. With `afresh`, one that it deployed is given up."""
     if not choice.is_node:
         return Attachment(choice, None, 0, Restored({}, Digest()))
+    from cdna_ledger.chain.node import operate_node
+
     manifest = folder.manifest()
     known = None if afresh and not choice.contract else manifest.contract
     if known and choice.contract not in (None, known):

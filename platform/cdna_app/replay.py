@@ -17,7 +17,7 @@ from cdna_app.sources import Source
 from cdna_app.summary import Chain, Summary
 from cdna_app.tally import Tally
 from cdna_app.transport import Play, Transport
-from cdna_ledger.chain.node import public_part
+from cdna_ledger.chain.urls import public_part
 from cdna_ledger.signing import EMBEDDED
 
 Progress = Callable[[int, int], None]
@@ -67,6 +67,7 @@ def _replay(
         folder.manifest().settings,
         attach(ledger, folder, trace, afresh=transport.forgets),
     )
+    folder.index.unlink(missing_ok=True)
     domain = attached.operator.ledger.domain if attached.operator else EMBEDDED
     unchecked = ledger.where == "none" and transport.stream_name() is None
     devices, tally = (
@@ -81,7 +82,7 @@ def _replay(
         rounds = _paced(feed, speed, tally, on_progress)
         recorded = transport.play(Play(feed, rounds, devices, attached, folder, tally, keep))
     chain = recorded and Chain(*recorded, contract=domain.contract if ledger.is_node else None)
-    if chain:
+    if chain and not folder.index.exists():
         Source(folder, ledger.where if ledger.is_node else None).write_index(
             attached.base + chain.transactions
         )

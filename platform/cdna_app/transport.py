@@ -10,7 +10,7 @@ from cdna_app.devices import Devices
 from cdna_app.recording import Attachment
 from cdna_app.run_folder import RunFolder
 from cdna_app.tally import Tally
-from cdna_ledger.recorder import ChainSummary
+from cdna_ledger.chain_summary import ChainSummary
 
 
 class Play(NamedTuple):

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from cdna.records import Charter, Report, Side, Trade, User, trade_id
 from cdna.units import LAST_TIME_S, POINTS, iso_time
 from cdna_ledger.audit.history import Place, RecordedRound
 from cdna_ledger.hashing import to_hex
 
+_iso_time = lru_cache(64)(iso_time)
 NO_ADDRESS = to_hex(bytes(20))
 
 
@@ -96,4 +98,4 @@ class Dealings:
 
 
 def round_time(charter: Charter, number: int) -> str:
-    return iso_time(min(charter.time_s(number), LAST_TIME_S))
+    return _iso_time(min(charter.time_s(number), LAST_TIME_S))

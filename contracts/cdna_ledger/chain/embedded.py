@@ -21,6 +21,7 @@ from cdna.errors import InputError
 from cdna_ledger.chain.contract import Ledger
 from cdna_ledger.chain.operator import Operator
 from cdna_ledger.chain.storage import SqliteStore
+from cdna_ledger.hashing import to_hex
 from cdna_ledger.operator_key import development_key
 from cdna_ledger.signing import EMBEDDED
 
@@ -84,6 +85,10 @@ class _Backend(PyEVMBackend):  # type: ignore[misc]
 
 
 class _Tester(EthereumTester):  # type: ignore[misc]
+    def mine_blocks(self, num_blocks: int = 1, coinbase: object = None) -> tuple[str, ...]:
+        """Without reading each block back for filters, of which there are none."""
+        return tuple(map(to_hex, self.backend.mine_blocks(num_blocks)))
+
     def get_logs(
         self, from_block: int, to_block: int, address: Any, topics: Any = None
     ) -> list[Any]:

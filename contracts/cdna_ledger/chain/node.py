@@ -2,36 +2,22 @@
 
 from contextlib import suppress
 from typing import Any
-from urllib.parse import urlsplit
 
 from eth_utils.address import to_checksum_address
 from requests import RequestException
 from web3 import HTTPProvider, Web3
 from web3.exceptions import Web3Exception
 
-from cdna.errors import InputError, ServiceError, quoted
+from cdna.errors import InputError, ServiceError
 from cdna_ledger.chain.contract import Ledger
 from cdna_ledger.chain.operator import Operator
+from cdna_ledger.chain.urls import public_part
 from cdna_ledger.keys import Key, as_address
 from cdna_ledger.operator_key import key_for_chain
 from cdna_ledger.signing import EMBEDDED, is_development
 
 _TIMEOUT_S = 30
 _DEVELOPMENT_FUNDS_WEI = 10**24
-
-
-def public_part(url: str) -> str:
-    """`url` without its password, path and query, where providers put API keys."""
-    try:
-        parts = urlsplit(url)
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
-    except ValueError:
-        pass
-    shown = quoted(url.partition("/")[0].rpartition("@")[2])
-    raise InputError(
-        f"the ledger {shown} is not embedded, none, or a URL such as http://127.0.0.1:8545."
-    )
 
 
 class _Provider(HTTPProvider):

@@ -6,7 +6,7 @@ of pairs it needs.
 
 from typing import Any
 
-from cdna.arrays import NONE, Ints, Rows, inlined, kernel, wide
+from cdna.arrays import NONE, Ints, Rows, inlined, inner, kernel, wide
 from cdna.dynamic.arena import FREE_BUYER_ENTRY, FREE_LINK, FREE_PAIR, Arena
 from cdna.dynamic.repair import repair
 from cdna.market.links import link_buyers, prepare_sellers
@@ -99,7 +99,7 @@ def set_channel(arena: Arena, channel: int, is_open: bool) -> int:
     return repair(arena)
 
 
-@kernel
+@inner
 def _vacate(arena: Arena, i: int) -> tuple[int, int]:
     """Unmatch a buyer, and return the seller and the channel that it had."""
     own = arena.matching.link_of[i]
@@ -109,7 +109,7 @@ def _vacate(arena: Arena, i: int) -> tuple[int, int]:
     return wide(arena.game.links[own].seller), wide(arena.game.links[own].channel)
 
 
-@kernel
+@inner
 def _relink(arena: Arena, i: int, seller: int, channel: int) -> None:
     """List a buyer's links anew, and give it back this seat if that is still usable."""
     game, span = arena.game, arena.game.spans[i]

@@ -1,13 +1,13 @@
 """Mending a matching around the sellers near whom something has changed."""
 
-from cdna.arrays import NONE, Floats, Ints, inlined, kernel, next_set, wide
+from cdna.arrays import NONE, Floats, Ints, inlined, inner, next_set, wide
 from cdna.dynamic.arena import Arena
 from cdna.search.annealing import sweep
 from cdna.search.matching import take_in_order, unmatch
 from cdna.search.proposals import reprice_changed, stabilise, wake_near_changes
 
 
-@kernel
+@inner
 def repair(arena: Arena) -> int:
     """Make the obvious moves. Then anneal the neighbourhood, and keep that only if it is better."""
     game, matching = arena.game, arena.matching
@@ -37,14 +37,14 @@ def repair(arena: Arena) -> int:
     return 0
 
 
-@kernel
+@inner
 def _search(arena: Arena, region: Ints, noise: Floats) -> None:
     sweep(arena.game, arena.matching, region, noise, 0.0, arena.dice)
     reprice_changed(arena.game, arena.matching, arena.prices)
     stabilise(arena.game, arena.matching, arena.prices, arena.passes, arena.dice)
 
 
-@kernel
+@inner
 def _list_near_changes(arena: Arena, found: Ints) -> int:
     awake = arena.prices.awake
     wake_near_changes(arena.game, arena.matching, arena.prices)

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from cdna.arrays import NONE, Bools, Floats, Ints, inlined, kernel
+from cdna.arrays import NONE, Bools, Floats, Ints, inlined, inner, kernel
 from cdna.market import reasons
 from cdna.market.game import WEIGHT_PER_VALUE, Game
 from cdna.market.radio import Radio, capacity, min_capacity
@@ -153,7 +153,7 @@ def _override(terms: Terms, buyer: int, seller_number: int) -> int:
     return int(row) if terms.override_seller[row] == seller_number else NONE
 
 
-@kernel
+@inner
 def _shortlist(game: Game, start: int, end: int, sellers: int) -> int:
     """Move the links of the best few `sellers` to the front, and return where they end."""
     links = game.links

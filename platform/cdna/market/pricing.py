@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cdna.arrays import NONE, Ints, Rows, inlined, kernel, record
+from cdna.arrays import NONE, Ints, Rows, inlined, inner, record
 from cdna.market.game import Game
 
 NO_PRICE = math.inf
@@ -25,7 +25,7 @@ def new_basket(game: Game) -> Rows:
     return np.empty(game.channels, _ITEM)
 
 
-@inlined
+@inner
 def quote(game: Game, held: Ints, seller: int, proposal: int, basket: Rows) -> tuple[float, float]:
     """The price that `seller` asks, and its gain at that price.
 
@@ -69,7 +69,7 @@ def buyer_utility(game: Game, link: int, price: float) -> float:
     return float(trust * math.log(buyer.base_gb + volume) - (1 - buyer.subsidy) * price * volume)
 
 
-@kernel
+@inner
 def _quote(basket: Rows, seller: Any) -> tuple[float, float]:
     if len(basket) == 0:
         return 0.0, 0.0
@@ -109,7 +109,7 @@ def _breakpoint(basket: Rows, number: int) -> float:
     return float((item.base_gb + (item.q_max if number % 2 else item.q_min)) / item.willingness)
 
 
-@kernel
+@inner
 def _equilibrium(basket: Rows, seller: Any, reluctance: float) -> float:
     most_gb, scale_gb, saturation = 0.0, seller.base_gb, 0.0
     for item in basket:
@@ -153,7 +153,7 @@ def _gain(basket: Rows, seller: Any, trust: float, price: float) -> float:
     return float(trust * math.log1p(-sold_gb / seller.base_gb) + income)
 
 
-@kernel
+@inner
 def _break_even(basket: Rows, seller: Any, trust: float, price: float) -> float:
     """The lowest price above `price` at which the seller's gain is zero.
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from cdna.arrays import inlined
+from cdna.arrays import kernel
 from cdna.settings import MarketSettings
 
 BITS_PER_GB = 8e9
@@ -29,7 +29,7 @@ def radio_of(settings: MarketSettings) -> Radio:
     )
 
 
-@inlined
+@kernel
 def capacity(radio: Radio, distance_squared: float) -> float:
     """Bits a second and hertz that a link carries (eq. 1). It counts as at least 1 m long."""
     squared = max(distance_squared, 1.0)
@@ -38,7 +38,7 @@ def capacity(radio: Radio, distance_squared: float) -> float:
     return math.log2(1 + radio.snr_at_1_m * squared ** (-radio.path_loss_exponent / 2))
 
 
-@inlined
+@kernel
 def min_capacity(min_sinr_db: float) -> float:
     """The capacity at a buyer's lowest acceptable signal quality."""
     return math.log2(1 + 10 ** (min_sinr_db / 10))

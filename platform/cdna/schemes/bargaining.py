@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints, Rows, inlined, kernel, record
+from cdna.arrays import NONE, Floats, Ints, Rows, inner, kernel, record
 from cdna.market.game import Game
 from cdna.market.links import Terms, covers
 from cdna.market.network import Network
@@ -30,7 +30,7 @@ def bargains(network: Network) -> tuple[Rows, Ints]:
     return terms, pair_of[pair_of != NONE]
 
 
-@inlined
+@kernel
 def utilities_at(
     buyer: Any, seller: Any, pair: Any, most_gb: float, price: float
 ) -> tuple[float, float, float]:
@@ -61,7 +61,7 @@ def _bargain_all(game: Game, rules: Terms, terms: Rows) -> None:
                 _bargain(buyer, seller, pair, terms[number])
 
 
-@kernel
+@inner
 def _bargain(buyer: Any, seller: Any, pair: Any, terms: Any) -> None:
     """The price of equal utilities, held between the seller's break-even and the paper's cap.
 

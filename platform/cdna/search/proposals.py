@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import NONE, Bools, Floats, Ints, Rows, inlined, kernel, next_set, wide
+from cdna.arrays import NONE, Bools, Floats, Ints, Rows, inner, kernel, next_set, wide
 from cdna.market.game import Game
 from cdna.market.network import Network
 from cdna.market.preferences import buyer_prefers, seller_prefers, weight_to_beat
@@ -73,7 +73,7 @@ def reprice_changed(game: Game, matching: Matching, prices: Prices) -> None:
         seller = next_set(matching.changed, seller + 1)
 
 
-@kernel
+@inner
 def wake_near_changes(game: Game, matching: Matching, prices: Prices) -> None:
     near, seller = game.near_seller, next_set(matching.changed, wide(0))
     while seller < len(matching.changed):
@@ -117,7 +117,7 @@ def _propose(
     return blocked
 
 
-@inlined
+@inner
 def _proposal(
     game: Game, matching: Matching, prices: Prices, buyer: int, by_chance: bool, dice: Dice
 ) -> int:
@@ -144,7 +144,7 @@ def _proposal(
     return best
 
 
-@kernel
+@inner
 def _switch(game: Game, matching: Matching, prices: Prices, link: int) -> None:
     row = game.links[link]
     own = matching.link_of[row.buyer]
@@ -158,7 +158,7 @@ def _switch(game: Game, matching: Matching, prices: Prices, link: int) -> None:
         _reprice(game, matching, prices, wide(game.links[own].seller))
 
 
-@kernel
+@inner
 def _reprice(game: Game, matching: Matching, prices: Prices, seller: int) -> None:
     for _ in range(game.channels + 1):
         price, gain = quote(game, matching.held, seller, NONE, prices.basket)

@@ -61,6 +61,7 @@ def as_text(name: str, file: IO[bytes], given: str | None) -> Text:
                 f"--encoding: {quoted(given)} is unknown. Try cp1252 or gbk."
             ) from None
     elif encoding == "utf-8-sig" and foreign:
+        _refuse_damaged_utf8(name, foreign)
         encoding, example = _code_page(foreign)
         notes.append(
             f"{name} is not UTF-8, and is read as {encoding}, with {quoted(example)}; "
@@ -70,7 +71,7 @@ def as_text(name: str, file: IO[bytes], given: str | None) -> Text:
         beginning = head.decode(encoding, "ignore")
     except UnicodeError:
         beginning = ""
-    return Text(name, beginning.lstrip("\ufeff"), file, encoding, notes)
+    return Text(name, re.sub("\r\n?", "\n", beginning.lstrip("\ufeff")), file, encoding, notes)
 
 
 def _scan(name: str, file: IO[bytes]) -> list[bytes]:
@@ -91,6 +92,17 @@ def _scan(name: str, file: IO[bytes]) -> list[bytes]:
             words = sorted(set(pieces))[:500] or [b"\xff"]
         if not chunk:
             return words
+
+
+def _refuse_damaged_utf8(name: str, words: list[bytes]) -> None:
+    """To read it all in a code page for the sake of a few bytes would garble every other name."""
+    texts = [word.decode(errors="replace") for word in words]
+    damaged = [text for text in texts if "\ufffd" in text]
+    if 2 * len(damaged) <= len(texts):
+        raise InputError(
+            f"{name}: is UTF-8 but for a stray byte in {quoted((damaged or texts)[0])}. Mend that, "
+            "or name another encoding with --encoding."
+        )
 
 
 def _code_page(words: list[bytes]) -> tuple[str, str]:

@@ -17,6 +17,8 @@ UNREADABLE = math.inf
 _TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" '’\u00a0\u2009\u202f°"))
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """1,234 is a little over one, or a little over a thousand."""
+_PLAIN = re.compile(r"-?[0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,20})")
+"""Most cells, and beyond doubt."""
 _WITH_MARK = {
     mark: re.compile(
         rf"[+-]?(\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)([{mark}]\d*)?([eE][+-]?\d+)?"
@@ -56,6 +58,9 @@ class NumberColumn:
         self._values.append(cell if type(cell) is float else self._parse(narrow(text_of(cell))))
 
     def _parse(self, text: str) -> float:
+        if _PLAIN.fullmatch(text):
+            self.marks.add(".")
+            return float(text)
         if _EITHER.fullmatch(text):
             self._doubtful[len(self._values)] = text
             return math.nan

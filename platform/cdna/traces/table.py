@@ -37,6 +37,8 @@ class ReadOptions(NamedTuple):
 
 def text_of(cell: Cell) -> str:
     """A cell as text. A spreadsheet's number 7.0 is the id 7."""
+    if type(cell) is str:
+        return cell.strip()
     if isinstance(cell, float) and cell.is_integer():
         cell = int(cell)
     return "" if cell is None or cell != cell else str(cell).strip()

@@ -65,7 +65,7 @@ class TimeColumn:
         self.kinds.append(kind)
 
     def _parse(self, cell: Cell) -> tuple[float, _Kind]:
-        if isinstance(cell, time | timedelta | date):
+        if not isinstance(cell, str) and isinstance(cell, time | timedelta | date):
             return _from_object(cell)
         text = narrow(text_of(cell))
         if is_missing(text):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints, Rows, inlined, kernel, record
+from cdna.arrays import NONE, Floats, Ints, Rows, inlined, inner, kernel, record
 from cdna.records import QOS_CLASSES
 from cdna.settings import TrustSettings
 from cdna.trust.none import NoTrust
@@ -79,7 +79,7 @@ def blend(rules: Rules, direct: float, weighted: float, weights: float) -> float
     return rules.direct_weight * direct + (1 - rules.direct_weight) * recommendation
 
 
-@kernel
+@inner
 def _take_poll(users: Rows, pairs: Rows, rules: Rules, poll: _Poll, subject: int) -> None:
     for opinion in poll.by_class:
         opinion.authors = opinion.credibility = opinion.weighted = 0.0
@@ -96,7 +96,7 @@ def _take_poll(users: Rows, pairs: Rows, rules: Rules, poll: _Poll, subject: int
         number = pair.older_pair
 
 
-@kernel
+@inner
 def _trust(users: Rows, rules: Rules, poll: _Poll, observer: int, subject: int) -> float:
     """Eq. 31, from the poll on `subject`."""
     own, own_class = poll.by_author[observer], users[observer].qos_class

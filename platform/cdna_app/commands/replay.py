@@ -104,14 +104,15 @@ def _ledger_choice(
     where: str, contract: str | None, keystore: Path | None, confirmations: int | None
 ) -> "LedgerChoice":
     from cdna_app.recording import LedgerChoice
-    from cdna_ledger.chain.node import connect
-    from cdna_ledger.keys import as_address
-    from cdna_ledger.operator_key import given_key, key_for_chain
 
     if not LedgerChoice(where).is_node:
         if contract or keystore or confirmations:
             raise InputError("--contract, --keystore and --confirmations go with --ledger URL.")
         return LedgerChoice(where)
+    from cdna_ledger.chain.node import connect
+    from cdna_ledger.keys import as_address
+    from cdna_ledger.operator_key import given_key, key_for_chain
+
     key = key_for_chain(given_key(keystore), connect(where).eth.chain_id)
     return LedgerChoice(
         where, contract and as_address(contract, "--contract"), key, confirmations or 0

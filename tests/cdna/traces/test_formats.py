@@ -47,6 +47,7 @@ SPELLINGS = {
     "xz": lzma.compress(CLEAN.encode("utf-16")),
     "lines": "\n".join(map(json.dumps, OBJECTS)),
     "nested lines": "\r\n\r\n".join(json.dumps(nested(row)) for row in OBJECTS),
+    "lines with a comment": "# an export\n" + ",\n".join(map(json.dumps, OBJECTS)),
     "list": json.dumps(OBJECTS, indent=1),
     "parquet": as_parquet(pa.timestamp("ns")),
     "parquet with a zone": gzip.compress(as_parquet(pa.timestamp("ms", "Asia/Shanghai"))),
@@ -105,6 +106,7 @@ def test_a_line_that_is_not_json_is_counted_and_a_missing_key_is_missing(tmp_pat
         (gzip.compress(CLEAN.encode())[:-12], "damaged or cut short"),
         (gzip.compress(bytes(2**27), 1), "unpacks to over 200 times its size"),
         (CLEAN + "x" * 200_000 + ",1,2,3,4", "a cell of over 131,072 characters"),
+        (CLEAN.encode() + b"Jos\xe9,1,2,3,4", "UTF-8 but for a stray byte in .Jos"),
         (b"PAR1 and no more", "not a readable Parquet file"),
         (
             '<!DOCTYPE a [<!ENTITY b "c">]><fcd-export>&b;</fcd-export>',

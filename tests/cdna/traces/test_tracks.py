@@ -25,6 +25,7 @@ SUMO = """<fcd-export>
 </fcd-export>"""
 WALKS = {
     "ns-2": NS2,
+    "ns-2 with other line ends": ("#\n" + NS2).replace("\n", "\r"),
     "BonnMotion": "0 0 0 50 0 0 150 200 0 250 200 100 400 200 100\n",
     "BonnMotion in 3-D": "#3D\n0 0 0 9 50 0 0 9 150 200 0 9 250 200 100 9 400 200 100 9\n",
     "SUMO": SUMO,

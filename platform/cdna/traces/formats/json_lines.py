@@ -14,7 +14,7 @@ _MOST_KEYS = 1000
 
 
 def fits(head: str) -> bool:
-    return bool(re.match(r'\s*(\[\s*)?\{\s*"', head))
+    return bool(re.match(r'(\s*(#|//|```).*\n)*\s*(\[\s*)?\{\s*"', head))
 
 
 def read(text: Text) -> Table:
@@ -45,7 +45,11 @@ def _objects(text: Text) -> Iterator[tuple[int, dict[str, Any] | None]]:
         yield from enumerate(map(_flat, listed if isinstance(listed, list) else ()), 1)
     else:
         numbered = enumerate(text.lines(), 1)
-        yield from ((number, _flat(_parsed(line))) for number, line in numbered if line.strip())
+        yield from (
+            (number, _flat(_parsed(line.rstrip().rstrip(","))))
+            for number, line in numbered
+            if line.strip()
+        )
 
 
 def _parsed(document: str) -> object:

@@ -1,0 +1,19 @@
+"""Nodes' URLs, which can hold secrets."""
+
+from urllib.parse import urlsplit
+
+from cdna.errors import InputError, quoted
+
+
+def public_part(url: str) -> str:
+    """`url` without its password, path and query, where providers put API keys."""
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+    except ValueError:
+        pass
+    shown = quoted(url.partition("/")[0].rpartition("@")[2])
+    raise InputError(
+        f"the ledger {shown} is not embedded, none, or a URL such as http://127.0.0.1:8545."
+    )

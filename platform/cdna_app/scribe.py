@@ -1,0 +1,119 @@
+"""The embedded chain and its index, written by a second process while this one runs the market.
+
+On a long replay the two take about equally long. Rounds go down a pipe, and one answer comes back.
+"""
+
+import gc
+import pickle
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from queue import Queue
+from tempfile import TemporaryFile
+from threading import Thread
+from typing import IO
+
+import msgspec
+from filelock import FileLock
+
+from cdna.errors import CdnaError, StorageError
+from cdna.processes import dying_with_parent
+from cdna.records import Round
+from cdna_app.run_folder import RunFolder
+from cdna_app.sources import Source
+from cdna_ledger.chain_summary import ChainSummary
+
+_MOST_WAITING = 256
+_read_round = msgspec.msgpack.Decoder(Round).decode
+
+
+class Scribe:
+    def __init__(self, process: "subprocess.Popen[bytes]") -> None:
+        self._process, self._waiting = process, Queue[bytes](_MOST_WAITING)
+        Thread(target=self._pour, daemon=True).start()
+
+    def add(self, round_: Round) -> None:
+        if self._process.poll() is not None:
+            self.answer()
+        self._waiting.put(msgspec.msgpack.encode(round_))
+
+    def end(self) -> None:
+        self._waiting.put(b"")
+
+    def answer(self) -> ChainSummary:
+        """Once the chain and the index are whole."""
+        assert self._process.stdout is not None
+        try:
+            answer: ChainSummary | CdnaError = pickle.load(self._process.stdout)
+        except EOFError:
+            raise StorageError(
+                f"the chain's writer ended with status {self._process.wait()}."
+            ) from None
+        if isinstance(answer, CdnaError):
+            raise answer
+        return answer
+
+    def _pour(self) -> None:
+        assert self._process.stdin is not None
+        while True:
+            frame = self._waiting.get()
+            with suppress(OSError, ValueError):  # It has ended, and `answer` says why.
+                self._process.stdin.write(len(frame).to_bytes(8) + frame)
+                self._process.stdin.flush()
+            if not frame:
+                return
+
+
+@contextmanager
+def scribe_for(folder: RunFolder) -> Iterator[Scribe]:
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, folder.path],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=dying_with_parent(),
+    )
+    scribe = Scribe(process)
+    with suppress(BrokenPipeError), process:
+        try:
+            yield scribe
+        finally:
+            process.kill()
+            scribe.end()
+
+
+def _write(folder: RunFolder, pipe: IO[bytes]) -> ChainSummary:
+    from cdna_ledger.chain.embedded import operate_embedded
+    from cdna_ledger.courier import InstantCourier
+    from cdna_ledger.recorder import Recorder
+
+    # The scribe of a run that was killed may still be at its last rounds.
+    with (
+        FileLock(folder.path / ".scribe.lock"),
+        TemporaryFile(dir=folder.path, buffering=0) as spool,
+    ):
+        with operate_embedded(folder.chain) as operator:
+            recorder = Recorder(InstantCourier(operator, 0), spool)
+            while frame := _exactly(pipe, int.from_bytes(_exactly(pipe, 8))):
+                recorder.add(_read_round(frame))
+            summary = recorder.finish()
+        Source(folder).write_index(None)
+    return summary
+
+
+def _exactly(pipe: IO[bytes], size: int) -> bytes:
+    if len(data := pipe.read(size)) < size:
+        sys.exit(1)  # The replay has died, so what is left must not be sealed into a batch.
+    return data
+
+
+if __name__ == "__main__":
+    gc.set_threshold(50_000)
+    try:
+        result: object = _write(RunFolder(Path(sys.argv[1])), sys.stdin.buffer)
+    except CdnaError as error:
+        result = error
+    sys.stdout.buffer.write(pickle.dumps(result))
+    sys.stdout.flush()
