@@ -22,7 +22,7 @@ def repair(arena: Arena) -> int:
     for at, buyer in enumerate(rivals):
         arena.before[at] = matching.link_of[buyer]
     weight = _weight(arena, rivals)
-    _search(arena, region, arena.noise)
+    _search(arena, region, arena.noise[max(len(arena.noise) - len(rivals), 0) :])  # Few cool fast.
 
     if _weight(arena, rivals) <= weight:
         count = 0

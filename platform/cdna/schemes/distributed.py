@@ -11,9 +11,9 @@ from cdna.search.matching import empty_matching, take_in_order
 from cdna.search.proposals import price_matching, settle
 
 _WARM_SWEEPS = 2
-_FEWEST_SWEEPS, _MOST_SWEEPS, _MOST_TRIES = 24, 200, 8
-_VISITS = 600_000
-"""Looks at a link that a small market may spend, which take a few milliseconds."""
+_FEWEST_SWEEPS, _MOST_TRIES = 24, 6
+_VISITS = 850_000
+"""Looks at a link that a small market may spend, which take about 20 ms."""
 
 
 def distributed(problem: Problem) -> Outcome:
@@ -21,7 +21,7 @@ def distributed(problem: Problem) -> Outcome:
     if len(problem.previous):
         return _attempt(problem, np.zeros(_WARM_SWEEPS), game.switch_margin, problem.seed)
     affordable = _VISITS // max(game.link_count(), 1)
-    sweeps = min(max(affordable, _FEWEST_SWEEPS), _MOST_SWEEPS)
+    sweeps = max(min(affordable, 100 + 3 * len(game.buyers)), _FEWEST_SWEEPS)
     tries = min(max(affordable // sweeps, 1), _MOST_TRIES)
     attempts = (_attempt(problem, cooling(sweeps), 0.0, problem.seed + n) for n in range(tries))
     return max(attempts, key=lambda outcome: outcome.value)

@@ -25,8 +25,8 @@ from cdna.search.matching import (
 )
 from cdna.threads import threads_for
 
-HEAT = 0.9
-"""The first sweep's noise, as a share of each link's weight."""
+_HOT, _WARM = 1.1, 0.5
+"""Noise, as a share of each link's weight. Most is gained between these two."""
 _SWEEPS_A_TURN = 4
 _FORBIDDEN = 2**24
 """More than any link weighs, noise included."""
@@ -34,7 +34,9 @@ _NOISE_BITS = 12
 
 
 def cooling(sweeps: int) -> Floats:
-    return np.linspace(0, HEAT, sweeps)[::-1].copy()
+    """The noise of each sweep, which is 0 in the last."""
+    left = np.arange(sweeps)[::-1]
+    return np.interp(left, [0, min(sweeps / 3, 8), max(sweeps - 1, 1)], [0, _WARM, _HOT])
 
 
 def anneal(network: Network, matching: Matching, noise: Floats, margin: float, seed: int) -> None:
