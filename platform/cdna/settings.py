@@ -49,6 +49,7 @@ class TrustSettings(Strict, frozen=True):
     half_life_s: Positive = DAY_S / 2
     lowest_share: InnerShare = 0.05
     highest_share: InnerShare = 0.95
+    passing_share: InnerShare = 0.8
 
 
 class DeviceSettings(Strict, frozen=True):
@@ -74,6 +75,24 @@ class DeviceSettings(Strict, frozen=True):
     track_demand_gb: tuple[Gigabytes, Gigabytes] = (0.5, 5.0)
 
 
+class CheatSettings(Strict, frozen=True):
+    """The share of a replay's users that cheats in each way. `docs/cheating.md` describes them."""
+
+    on_off: Share = 0.0
+    large_trades: Share = 0.0
+    bad_mouthing: Share = 0.0
+    ring: Share = 0.0
+    swarm: Share = 0.0
+    whitewashing: Share = 0.0
+    non_paying: Share = 0.0
+    wash_trading: Share = 0.0
+    kept_share: Share = 0.1
+    spell_s: Annotated[int, Meta(ge=1, le=10**9)] = 1800
+    large_gb: Gigabytes = 0.25
+    ring_size: Annotated[int, Meta(ge=2, le=1000)] = 6
+    swarm_size: Annotated[int, Meta(ge=1, le=100)] = 4
+
+
 class Settings(Strict, frozen=True):
     """All that decides a run's outcome, apart from its trace."""
 
@@ -86,6 +105,7 @@ class Settings(Strict, frozen=True):
     market: MarketSettings = MarketSettings()
     trust: TrustSettings = TrustSettings()
     devices: DeviceSettings = DeviceSettings()
+    cheats: CheatSettings = CheatSettings()
 
     def to_toml(self) -> str:
         return tomli_w.dumps(msgspec.to_builtins(self))

@@ -23,6 +23,7 @@ from cdna_app.commands import (
     replay,
     report,
     sign,
+    trust,
     worker,
 )
 from cdna_app.commands.options import command_group
@@ -41,6 +42,7 @@ app.command()(payments.settle)
 app.command()(payments.claim)
 app.command()(sign.sign)
 app.add_typer(keys.app, name="key")
+app.add_typer(trust.app, name="trust")
 app.add_typer(worker.app, name="worker")
 app.add_typer(dev.app, name="dev")
 

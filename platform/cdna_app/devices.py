@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from functools import cache, partial
 
 from cdna.events import Match, Report
-from cdna.simulation.population import Population
 from cdna_ledger.keys import device_key
 from cdna_ledger.signing import Domain, signed_report
 
@@ -17,13 +16,8 @@ class Devices:
     def address_of(self, user: str) -> str:
         return self._key_of(user).address
 
-    def reports(
-        self, population: Population, market: str, matches: Sequence[Match], time_s: int
-    ) -> list[Report]:
-        reports, match_of = (
-            population.reports(matches, time_s),
-            {match.trade: match for match in matches},
-        )
+    def signed(self, market: str, matches: Sequence[Match], reports: list[Report]) -> list[Report]:
+        match_of = {match.trade: match for match in matches}
         if self._domain is None:
             return reports
         return [

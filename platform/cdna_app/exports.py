@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +15,7 @@ from cdna_app.files import replacing
 from cdna_app.terminal import print_table
 from cdna_ledger.audit.queries import Answer
 
+_NUMBER = re.compile(r"[+-][0-9]+([.,][0-9]+)?")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -73,7 +75,10 @@ def _in_json(cell: Any) -> Any:
 
 def _inert(cell: Any) -> Any:
     """Text that a spreadsheet would run gets an apostrophe, as does text that has one already."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+    runs = (
+        isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(cell)
+    )
+    return f"'{cell}" if runs else cell
 
 
 def readable_trades(trades: Answer) -> Answer:

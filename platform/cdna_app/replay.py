@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable, Iterator
 
+from msgspec.structs import replace
+
 from cdna.errors import ServiceError, StorageError
 from cdna.settings import Settings
 from cdna.simulation.feed import Feed, FeedRound
@@ -78,6 +80,8 @@ def _replay(
         (engine.charter.origin_s for engine in attached.restored.engines.values()), None
     )
     feed = Feed(trace, settings, devices.address_of, origin_s)
+    cast = {"users": feed.population.names, "dishonest": feed.population.dishonest()}
+    folder.amend(replace(folder.manifest(), **cast))
     with writing_archive(folder.rounds) as keep:
         rounds = _paced(feed, speed, tally, on_progress)
         recorded = transport.play(Play(feed, rounds, devices, attached, folder, tally, keep))

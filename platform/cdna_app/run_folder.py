@@ -36,6 +36,8 @@ class Manifest(msgspec.Struct, kw_only=True):
     settings: Settings
     users: list[str]
     """The ids that the chain's addresses were derived from. The chain does not hold them."""
+    dishonest: list[str] = []
+    """Those of them that the replay made unreliable, or cheats."""
 
 
 class RunFolder:

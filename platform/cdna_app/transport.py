@@ -24,7 +24,9 @@ class Play(NamedTuple):
     keep: Keep
 
     def reports(self, market: str, matches: Sequence[Match], time_s: int) -> list[Report]:
-        return self.devices.reports(self.feed.population, market, matches, time_s)
+        return self.devices.signed(
+            market, matches, self.feed.conduct(matches, time_s).reports(matches)
+        )
 
 
 class Transport(Protocol):

@@ -8,6 +8,7 @@ from cdna.records import Charter
 from cdna.schema import validated
 from cdna.schemes import scheme_named
 from cdna.settings import Settings, TrustSettings
+from cdna.simulation.behaviours import cheat_shares
 from cdna.trust.reputation import trust_model
 
 
@@ -17,6 +18,8 @@ def check_settings(settings: Settings) -> None:
     trust_model(settings.trust)
     if settings.trust.lowest_share > settings.trust.highest_share:
         raise InputError("trust.lowest_share is above trust.highest_share. Swap them.")
+    if settings.devices.unreliable_share + sum(cheat_shares(settings.cheats)) > 1 + 1e-9:
+        raise InputError("devices.unreliable_share and the shares under cheats add up to over 1.")
     if settings.trust.prior <= settings.market.trust_threshold:
         raise InputError(
             "trust.prior is not above market.trust_threshold, so no newcomer could ever trade. "

@@ -4,6 +4,7 @@ import numpy as np
 
 from cdna.arrays import Floats
 from cdna.settings import Settings
+from cdna.simulation.behaviours import CHEATING, cheat_shares
 from cdna.simulation.scatter import at_a_cell
 from cdna.traces.trace import Trace
 
@@ -43,6 +44,9 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
             "A position that several users share is a cell's, "
             f"so they are scattered up to {devices.scatter_m:g} m around it."
         )
+    shares = zip(CHEATING, cheat_shares(settings.cheats), strict=True)
+    if cheats := [f"{behaviour.name.lower()} {share:.0%}" for behaviour, share in shares if share]:
+        assumed.append(f"A user cheats with these chances: {', '.join(cheats)}.")
     if len(trace.tracks.user):
         low_gb, high_gb = devices.track_demand_gb
         assumed += [

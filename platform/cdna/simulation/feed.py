@@ -1,6 +1,6 @@
 """A trace, cut into rounds of bids and offers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from cdna.engine.engine import qos_class
 from cdna.market.neighbours import Points, pairs_in_range
 from cdna.schema import MAX_PLAN_GB
 from cdna.settings import Settings
+from cdna.simulation.conduct import Conduct, conduct
+from cdna.simulation.disguises import disguised
 from cdna.simulation.population import Population
 from cdna.simulation.presence import presence
 from cdna.traces.trace import Sessions, Trace
@@ -51,7 +53,9 @@ class Feed:
         """Rounds count from `origin_s`, or else from the trace's first."""
         self.trace, self.settings, self._address_of = trace, settings, address_of
         self.population = Population(trace.users, settings)
-        self._sessions = sessions = self._completed(presence(trace, settings, self.population.keys))
+        sessions = self._completed(presence(trace, settings, self.population.keys))
+        self._sessions = sessions = disguised(sessions, self.population, settings)
+        self._keys = self.population.keys[self.population.owner]
         plan_gb = np.nan_to_num(trace.fixed.plan_gb, nan=settings.devices.fixed_plan_gb)
         self._fixed = self._completed(trace.fixed._replace(plan_gb=plan_gb))
         round_ms = settings.round_s * _MS
@@ -82,6 +86,9 @@ class Feed:
             yield FeedRound(number, time_s, {market: orders.get(market, []) for market in closing})
             trading, begun, number = list(orders), upto, number + 1
 
+    def conduct(self, matches: Sequence[events.Match], time_s: int) -> Conduct:
+        return conduct(self.population, self.settings, matches, time_s)
+
     def _completed(self, sessions: Sessions) -> Sessions:
         """`sessions`, with the population's traits wherever the trace gives none."""
         population = self.population
@@ -102,7 +109,7 @@ class Feed:
             for column in (sessions.start_ms, sessions.end_ms)
         )
         share = (end_ms - start_ms) / (sessions.end_ms[active] - sessions.start_ms[active])
-        party = sessions.market[active] * len(self.trace.users) + sessions.user[active]
+        party = sessions.market[active] * len(self._keys) + sessions.user[active]
         order = np.lexsort((start_ms - end_ms, party))
         first = np.flatnonzero(np.diff(party[order], prepend=-1))
         start_ms = np.minimum.reduceat(start_ms[order], first)
@@ -141,14 +148,16 @@ class Feed:
     ) -> dict[str, list[events.Input]]:
         parties, devices = self._with_fixed(self._parties(active, time_s)), self.settings.devices
         at = parties.session
-        availability = iter(self.population.availability(at.user[at.sells > 0], time_s).tolist())
+        availability = iter(
+            self.population.availability(self._keys[at.user[at.sells > 0]], time_s).tolist()
+        )
         columns = (at.market, at.user, at.sells, at.min_sinr_db, parties.demand_gb, at.plan_gb)
         place = (at.x, at.y, parties.start_s, parties.duration_s)
 
         by_market: dict[str, list[events.Input]] = {}
         rows = zip(*(column.tolist() for column in (*columns, *place)), strict=True)
         for market, user, sells, min_sinr_db, demand_gb, plan_gb, x, y, start_s, duration_s in rows:
-            name = self.trace.users[user]
+            name = self.population.names[user]
             sent = by_market.setdefault(self.trace.markets[market], [])
             if (market, user) not in registered:
                 registered.add((market, user))

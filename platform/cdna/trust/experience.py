@@ -46,7 +46,8 @@ class Experience:
         self.users[self._user_count] = (qos_class, 1.0, 0, 0, NONE, NONE)
         self._user_count += 1
 
-    def learn(self, feedback: Sequence[Feedback]) -> None:
+    def learn(self, feedback: Sequence[Feedback]) -> tuple[Ints, Floats]:
+        """Returns each report's pair, and the reports as rows, for a model that keeps more."""
         self.pairs = grown(self.pairs, len(self._pair_of) + len(feedback))
         numbers = np.array(
             [self._pair_of.setdefault((f.author, f.subject), len(self._pair_of)) for f in feedback],
@@ -54,6 +55,7 @@ class Experience:
         )
         reports = np.array(feedback, float).reshape(-1, len(Feedback._fields))
         _learn(self.users, self.pairs, numbers, reports, self._newest_weight)
+        return numbers, reports
 
     def reliability(self, users: Ints) -> Floats:
         return np.asarray(self.users["reliability"][users])

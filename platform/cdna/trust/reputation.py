@@ -11,6 +11,9 @@ from cdna.records import Charter, Report, Score, Trade
 from cdna.schema import validated
 from cdna.settings import TrustSettings
 from cdna.trust.autonomous import AutonomousTrust
+from cdna.trust.beta import BetaTrust
+from cdna.trust.eigentrust import EigenTrust
+from cdna.trust.hardened import HardenedTrust
 from cdna.trust.model import Feedback, TrustModel
 from cdna.trust.none import NoTrust
 from cdna.trust.paper import PaperTrust
@@ -19,6 +22,9 @@ from cdna.units import BYTES_PER_GB, POINTS
 MODELS: dict[str, Callable[[TrustSettings], TrustModel]] = {
     "paper": PaperTrust,
     "autonomous": AutonomousTrust,
+    "hardened": HardenedTrust,
+    "beta": BetaTrust,
+    "eigentrust": EigenTrust,
     "none": NoTrust,
 }
 

@@ -159,6 +159,28 @@ def statement(
     )
 
 
+def suspects(
+    given: Annotated[Words, words()] = None,
+    rpc: Rpc = None,
+    contract: Contract = None,
+    as_json: AsJson = False,
+) -> None:
+    """List likely rings and wash trades, with the evidence."""
+    from cdna_app import terminal
+    from cdna_ledger.audit.suspects import suspects
+
+    with target(given, rpc, contract)[0].index() as db:
+        groups = suspects(db)
+    if as_json:
+        terminal.print_json({"groups": groups})
+    elif groups:
+        columns = [*(name for name in groups[0] if name != "users"), "users"]
+        listed = (group | {"users": ", ".join(group["users"])} for group in groups)
+        terminal.print_table(columns, [[group[name] for name in columns] for group in listed])
+    else:
+        print("No group's trades look arranged.")
+
+
 def _form(form: Form | None, output: Path | None, as_json: bool) -> Form:
     suffix = output.suffix[1:].lower() if output else ""
     return Form.JSON if as_json else form or (Form(suffix) if suffix in list(Form) else Form.TABLE)

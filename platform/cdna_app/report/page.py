@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from cdna.market.reasons import REASONS
-from cdna.simulation.population import Population
 from cdna.units import iso_time
 from cdna_app.archive_file import archived_rounds, round_numbers
 from cdna_app.files import write_text
@@ -33,8 +32,7 @@ def write_report(runs: Sequence[tuple[RunFolder, Summary]], path: Path) -> None:
 def _gather(name: str, folder: RunFolder, summary: Summary) -> dict[str, Any]:
     manifest, numbers = folder.manifest(), round_numbers(folder.rounds)
     settings, origin_s = manifest.settings, datetime.fromisoformat(summary.origin).timestamp()
-    unreliable = Population(manifest.users, settings).unreliable.tolist()
-    series, frames = Series(dict(zip(manifest.users, unreliable, strict=True))), Frames()
+    series, frames = Series(set(manifest.dishonest)), Frames()
     per_point, per_frame = (math.ceil(len(numbers) / most) for most in (_MOST_POINTS, _MOST_FRAMES))
 
     def time(number: int) -> str:

@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _RATIOS = {
 
 
 class Series:
-    def __init__(self, unreliable: Mapping[str, bool]) -> None:
+    def __init__(self, unreliable: Set[str]) -> None:
         self._unreliable = unreliable
         self._points: dict[str, defaultdict[str, float]] = {}
         self._net = defaultdict[str, float](float)
@@ -44,7 +44,7 @@ class Series:
             for party, credits in result["net"].items():
                 self._net[party] += credits
             ids = [*snapshot.buyers.id, *snapshot.sellers.id]
-            unreliable = np.fromiter(map(self._unreliable.__getitem__, ids), bool, len(ids))
+            unreliable = np.fromiter(map(self._unreliable.__contains__, ids), bool, len(ids))
             standing = np.concatenate([snapshot.buyers.subsidy, snapshot.sellers.revenue_share])
             for kind in (False, True):
                 sums[f"trust {kind}"] += standing[unreliable == kind].sum()
@@ -61,7 +61,7 @@ class Series:
                 "user": user,
                 "earned": self._earned[user],
                 "sold_gb": self._sold_gb[user],
-                "reliable": not self._unreliable[user],
+                "reliable": user not in self._unreliable,
             }
             for user in heapq.nlargest(_TOP_SELLERS, self._earned, self._earned.__getitem__)
         ]

@@ -1,0 +1,76 @@
+"""EigenTrust (Kamvar, Schlosser and Garcia-Molina): trust flows along good reports.
+
+Nobody is trusted beforehand, so what leaks is spread evenly. As in its distributed form, the vector
+takes a few steps with each round of reports, and does not start again.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cdna.arrays import Floats, Ints, Rows, grown, kernel
+from cdna.settings import TrustSettings
+from cdna.trust.model import Feedback
+from cdna.trust.none import NoTrust
+
+_LEAK, _STEPS = 0.15, 2
+_HALFWAY_RANK = 0.25
+"""The rank, as a share of the mean, at which trust is 0.5. Praise from nobody leaves less."""
+
+
+class EigenTrust(NoTrust):
+    def __init__(self, settings: TrustSettings) -> None:
+        super().__init__(settings)
+        self._balance, self._rank = np.zeros(0), np.zeros(0)
+        """Good reports less bad ones for each pair, and each user's rank."""
+
+    def add_user(self, qos_class: int) -> None:
+        super().add_user(qos_class)
+        self._rank = grown(self._rank, len(self.experience.users))
+
+    def learn(self, feedback: Sequence[Feedback]) -> None:
+        numbers, reports = self.experience.learn(feedback)
+        known = self.experience.memory()
+        self._balance = grown(self._balance, len(known["pairs"]))
+        np.add.at(
+            self._balance, numbers, np.where(reports[:, 2] >= self.settings.passing_share, 1, -1)
+        )
+        given, inflow = np.empty((2, len(known["users"])))
+        _spread(known["users"], known["pairs"], self._balance, self._rank, given, inflow)
+
+    def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
+        return self.standing(subjects, time_s)
+
+    def standing(self, users: Ints, time_s: float) -> Floats:
+        rank, known = self._rank[users], self.experience.users["reports_on"][users] > 0
+        return np.where(known, rank / (rank + _HALFWAY_RANK), self.settings.prior)
+
+    def memory(self) -> dict[str, Rows]:
+        return super().memory() | {"balance": self._balance, "rank": self._rank}
+
+    def recall(self, memory: Mapping[str, Rows]) -> None:
+        super().recall(memory)
+        self._balance, self._rank = memory["balance"], memory["rank"]
+
+
+@kernel
+def _spread(
+    users: Rows, pairs: Rows, balance: Floats, rank: Floats, given: Floats, inflow: Floats
+) -> None:
+    """Among the users who have been reported on, whose ranks average 1."""
+    given[:] = 0
+    for number, pair in enumerate(pairs):
+        given[pair.author] += max(balance[number], 0.0)
+    for _ in range(_STEPS):
+        inflow[:] = 0
+        for number, pair in enumerate(pairs):
+            if balance[number] > 0:
+                inflow[pair.subject] += (
+                    (rank[pair.author] or 1.0) * balance[number] / given[pair.author]
+                )
+        total, count = 0.0, 0
+        for user in range(len(users)):
+            total, count = total + inflow[user], count + (users[user].reports_on > 0)
+        for user in range(len(users)):
+            if users[user].reports_on:
+                rank[user] = _LEAK + (1 - _LEAK) * inflow[user] * count / max(total, 1e-12)

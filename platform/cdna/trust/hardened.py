@@ -1,0 +1,202 @@
+"""Trust that holds when users cheat. `docs/cheating.md` gives the reason for each rule.
+
+All evidence multiplies the prior's odds: praise up, and complaints down.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cdna.arrays import NONE, Floats, Ints, Rows, grown, inlined, inner, kernel, record
+from cdna.settings import TrustSettings
+from cdna.trust.model import Feedback
+from cdna.trust.none import NoTrust
+
+_USER = record("partners", "authored", "doubt", "grievance", "usual_gb")
+"""`partners` have reported on it, and it has `authored` reports on so many. `doubt` sums that of
+its complaints. `grievance` counts its recent ones."""
+_PAIR = record("praise", "complaint", "doubt", "partners_then")
+"""`doubt` is how far others contradict the complaint. `partners_then` dates the last report."""
+
+
+class _Rules(NamedTuple):
+    odds: float
+    passing_share: float
+    forgiving_s: float
+    praise_weight: float = 3.0
+    complaint_weight: float = 12.0
+    own_weight: float = 30.0
+    wariness: float = 1.0
+    praise_kept: float = 0.8
+    """Of a report, for each new partner that its subject has had since."""
+    complaint_kept: float = 0.9
+    newcomer_voice: float = 0.1
+    doubt_weight: float = 4.0
+    trades_a_partner: float = 6.0
+
+
+class _Evidence(NamedTuple):
+    users: Rows
+    pairs: Rows
+    about_users: Rows
+    about_pairs: Rows
+    rules: _Rules
+
+
+class HardenedTrust(NoTrust):
+    def __init__(self, settings: TrustSettings) -> None:
+        super().__init__(settings)
+        odds = settings.prior / (1 - settings.prior)
+        self._rules = _Rules(odds, float(settings.passing_share), 4.0 * settings.half_life_s)
+        self._users: Rows = np.zeros(0, _USER)
+        self._pairs: Rows = np.zeros(0, _PAIR)
+
+    def add_user(self, qos_class: int) -> None:
+        super().add_user(qos_class)
+        self._users = grown(self._users, len(self.experience.users))
+
+    def learn(self, feedback: Sequence[Feedback]) -> None:
+        numbers, reports = self.experience.learn(feedback)
+        self._pairs = grown(self._pairs, len(self.experience.pairs))
+        _learn(self._evidence(), numbers, reports)
+
+    def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
+        trust, order = np.empty(len(subjects)), np.argsort(subjects, kind="stable")
+        _trusts(self._evidence(), float(time_s), observers, subjects, order, trust)
+        return trust
+
+    def standing(self, users: Ints, time_s: float) -> Floats:
+        standing = np.empty(len(users))
+        _standings(self._evidence(), float(time_s), users, standing)
+        return standing
+
+    def memory(self) -> dict[str, Rows]:
+        return super().memory() | {"about_users": self._users, "about_pairs": self._pairs}
+
+    def recall(self, memory: Mapping[str, Rows]) -> None:
+        super().recall(memory)
+        self._users, self._pairs = memory["about_users"], memory["about_pairs"]
+
+    def _evidence(self) -> _Evidence:
+        return _Evidence(
+            self.experience.users, self.experience.pairs, self._users, self._pairs, self._rules
+        )
+
+
+@kernel
+def _learn(known: _Evidence, numbers: Ints, reports: Floats) -> None:
+    passing = known.rules.passing_share
+    for row, number in enumerate(numbers):
+        share, volume_gb, pair = reports[row, 2], reports[row, 3], known.about_pairs[number]
+        author, subject = (
+            known.about_users[int(reports[row, 0])],
+            known.about_users[int(reports[row, 1])],
+        )
+        if pair.partners_then == 0:
+            subject.partners += 1
+            author.authored += 1
+        pair.partners_then = subject.partners
+        subject.usual_gb += (0.2 if subject.usual_gb else 1.0) * (volume_gb - subject.usual_gb)
+        stake = min(max(volume_gb / subject.usual_gb, 0.25), 2.0) if subject.usual_gb else 1.0
+        author.grievance = 0.7 * author.grievance + (share < passing)
+        if share >= passing:
+            pair.praise, pair.complaint = min(pair.praise + 0.5 * stake, 1.0), 0.9 * pair.complaint
+        else:
+            severity = (1 + (passing - share) / passing) / 2
+            pair.praise, pair.complaint = 0.0, min(pair.complaint + severity * max(stake, 1.0), 2.0)
+        _weigh_complaints(known, int(reports[row, 1]))
+
+
+@inner
+def _weigh_complaints(known: _Evidence, subject: int) -> None:
+    """A complaint is in doubt if the subject's other partners are content."""
+    content, aggrieved, number = 0, 0, known.users[subject].newest_pair
+    while number != NONE:
+        content += known.about_pairs[number].complaint == 0
+        aggrieved += known.about_pairs[number].complaint > 0
+        number = known.pairs[number].older_pair
+    number = known.users[subject].newest_pair if aggrieved else NONE
+    while number != NONE:
+        pair = known.about_pairs[number]
+        doubt = content / (content + aggrieved) if pair.complaint else 0.0
+        known.about_users[known.pairs[number].author].doubt += doubt - pair.doubt
+        pair.doubt, number = doubt, known.pairs[number].older_pair
+
+
+@inlined
+def _voice(author: Any, pair: Any, rules: _Rules) -> float:
+    """What an author's report counts for, going by its reports on others."""
+    others = author.authored - 1
+    breadth = (others + 2 * rules.newcomer_voice) / (others + 2)
+    doubted = max(author.doubt - pair.doubt, 0.0) / max(others, 1.0)
+    return float(breadth / (1 + (rules.doubt_weight * doubted) ** 4))
+
+
+@inlined
+def _grudge(known: _Evidence, number: int, time_s: float) -> float:
+    """A pair's complaint, as far as it is not yet forgiven."""
+    complaint = known.about_pairs[number].complaint
+    age_s = max(time_s - known.pairs[number].time_s, 0.0)
+    return float(complaint and complaint * math.exp2(-age_s / known.rules.forgiving_s))
+
+
+@inner
+def _public_odds(known: _Evidence, subject: int, time_s: float) -> float:
+    rules, praise, complaints, number = known.rules, 0.0, 0.0, known.users[subject].newest_pair
+    while number != NONE:
+        pair = known.about_pairs[number]
+        voice = _voice(known.about_users[known.pairs[number].author], pair, rules)
+        since = int(known.about_users[subject].partners - pair.partners_then)
+        praise += voice * pair.praise * rules.praise_kept**since
+        complaints += voice * _grudge(known, number, time_s) * rules.complaint_kept**since
+        number = known.pairs[number].older_pair
+    return (
+        rules.odds
+        * (1 + rules.praise_weight * praise)
+        / (1 + rules.complaint_weight * complaints) ** 1.5
+    )
+
+
+@inner
+def _between(known: _Evidence, author: int, subject: int, time_s: float) -> float:
+    """The factor that one user's reports on another put on the odds between the two."""
+    number = known.users[author].newest_own_pair
+    while number != NONE and known.pairs[number].subject != subject:
+        number = known.pairs[number].older_own_pair
+    if number == NONE:
+        return 1.0
+    return float(
+        (1 + known.about_pairs[number].praise)
+        / (1 + known.rules.own_weight * _grudge(known, number, time_s))
+    )
+
+
+@kernel
+def _trusts(
+    known: _Evidence, time_s: float, observers: Ints, subjects: Ints, order: Ints, trust: Floats
+) -> None:
+    polled, public = NONE, 0.0
+    for query in order:
+        observer, subject = observers[query], subjects[query]
+        if subject != polled:
+            polled, public = subject, _public_odds(known, subject, time_s)
+        odds = (
+            public
+            * _between(known, observer, subject, time_s)
+            * _between(known, subject, observer, time_s)
+        )
+        odds /= 1 + known.rules.wariness * known.about_users[observer].grievance
+        trust[query] = odds / (1 + odds)
+
+
+@kernel
+def _standings(known: _Evidence, time_s: float, users: Ints, standing: Floats) -> None:
+    """Trade beyond a few deals for each partner lowers the odds, so a closed pair draws no subsidy."""
+    for query, user in enumerate(users):
+        allowed = known.rules.trades_a_partner * known.about_users[user].partners ** 2
+        odds = _public_odds(known, user, time_s)
+        if known.users[user].reports_on > allowed:
+            odds = max(odds * (allowed / known.users[user].reports_on) ** 4, min(odds, 0.5))
+        standing[query] = odds / (1 + odds)

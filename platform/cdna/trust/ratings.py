@@ -1,0 +1,124 @@
+"""A file of ratings, and the trust that each rater had before it rated."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, groupby, islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cdna.arrays import Floats
+from cdna.errors import InputError, quoted
+from cdna.settings import TrustSettings
+from cdna.traces.formats import tables_in
+from cdna.traces.header import HEADER_ROWS, squashed
+from cdna.traces.numbers import NumberColumn
+from cdna.traces.table import UNPARSED, Cell, ReadOptions, Table, is_blank, names_nothing, text_of
+from cdna.traces.times import TimeColumn, check_time_format, read_times
+from cdna.trust.model import Feedback
+from cdna.trust.reputation import trust_model
+
+_TITLES = {
+    "source": "source src from rater author truster trustor sender user userid sourceid raterid",
+    "target": "target dst to ratee subject trustee receiver recipient targetid rateeid",
+    "rating": "rating score value weight vote stars",
+    "time": "time timestamp date datetime t ts unixtime",
+}
+FIELDS = tuple(_TITLES)
+_FIELD_OF = {title: field for field, titles in _TITLES.items() for title in titles.split()}
+
+
+class Ratings(NamedTuple):
+    """In the order of the file."""
+
+    rows: list[list[str]]
+    """Source, target, rating and time, as they were written."""
+    share: Floats
+    """Each rating on a scale from 0 to 1."""
+    time_s: Floats
+    notes: list[str]
+
+
+def read_ratings(path: Path, scale: tuple[float, float], options: ReadOptions) -> Ratings:
+    check_time_format(options.time_format)
+    ratings, times, lines, rows = (
+        NumberColumn("rating"),
+        TimeColumn("time", "", options.time_format),
+        [],
+        [],
+    )
+    with tables_in(path, options) as tables:
+        table = next(tables)
+        for line, cells in _body(table):
+            rows.append([text_of(cell) for cell in cells])
+            lines.append(line)
+            ratings.add(cells[2])
+            times.add(cells[3])
+    if not rows:
+        raise InputError(f"{path}: has no ratings. It needs rows of {', '.join(FIELDS)}.")
+    notes = list(table.notes)
+    (time_s,), (low, high) = read_times(table.name, [times], None, notes), scale
+    share = (ratings.decimals() - low) / (high - low)
+    problems = {
+        0: (np.array([names_nothing(row[0]) for row in rows]), "is no id"),
+        1: (np.array([names_nothing(row[1]) for row in rows]), "is no id"),
+        2: (~((share >= 0) & (share <= 1)), f"is not a number within --scale={low:g}:{high:g}"),
+        3: (~np.isfinite(time_s), "is no time. See --time-format"),
+    }
+    for column, (wrong, problem) in problems.items():
+        for row in np.flatnonzero(wrong)[:1]:
+            raise InputError(
+                f"{path}: line {lines[row]}: the {FIELDS[column]} "
+                f"{quoted(rows[row][column])} {problem}."
+            )
+    return Ratings(rows, share, time_s, notes)
+
+
+def _body(table: Table) -> Iterator[tuple[int, Sequence[Cell]]]:
+    rows = ((line, row) for line, row in table.rows if not is_blank(row))
+    head, order = list(islice(rows, HEADER_ROWS)), list(range(len(FIELDS)))
+    for at, (_, row) in enumerate(head):
+        fields = [_FIELD_OF.get(squashed(text_of(cell))) for cell in row]
+        if set(FIELDS) <= set(fields):
+            head, order = head[at + 1 :], list(map(fields.index, FIELDS))
+            break
+        if len(set(fields) - {None}) >= 3 or (
+            len(row) >= 4 and not re.search(r"\d", text_of(row[2]) + text_of(row[3])) and at == 0
+        ):
+            missing = ", ".join(field for field in FIELDS if field not in fields)
+            raise InputError(f"{table.name}: the header has no column for {missing}. Title one so.")
+    for line, row in chain(head, rows):
+        if text_of(row[0]).startswith(("#", "%")) and len(row) != len(FIELDS):
+            continue
+        if row is UNPARSED or len(row) <= max(order):
+            raise InputError(f"{table.name}: line {line} does not have {', '.join(FIELDS)}.")
+        yield line, [row[at] for at in order]
+
+
+def trust_before(ratings: Ratings, model_name: str) -> Floats:
+    """For each rating, its source's trust in its target from strictly earlier ratings alone.
+
+    The middle of the scale divides good from bad, and nothing fades, since the pace of a market's
+    rounds says nothing of a rating site's.
+    """
+    model = trust_model(TrustSettings(model=model_name, passing_share=0.5, half_life_s=1e15))
+    rows, share, time_s = ratings.rows, ratings.share.tolist(), ratings.time_s.tolist()
+    order = sorted(range(len(rows)), key=lambda n: (time_s[n], *rows[n][:2], share[n]))
+    trust, number_of = np.empty(len(rows)), dict[str, int]()
+
+    def number(name: str) -> int:
+        if name not in number_of:
+            number_of[name] = len(number_of)
+            model.add_user(qos_class=0)
+        return number_of[name]
+
+    for moment, group in groupby(order, time_s.__getitem__):
+        at_once = list(group)
+        feedback = [
+            Feedback(number(rows[n][0]), number(rows[n][1]), share[n], 1.0, moment) for n in at_once
+        ]
+        sources, targets = np.array([each[:2] for each in feedback]).T.copy()
+        trust[at_once] = model.trust(sources, targets, moment)
+        model.learn([each for each in feedback if each.author != each.subject])
+    return trust
