@@ -35,7 +35,7 @@ class _Pair(NamedTuple):
 
 
 def suspects(db: sqlite3.Connection) -> list[dict[str, Any]]:
-    """Rings, whose members praise each other and fail outsiders; then wash traders, who have none."""
+    """Rings, who praise each other and fail outsiders; then wash traders, who meet none."""
     pairs_of = defaultdict[str, list[_Pair]](list)
     for pair in map(_Pair._make, db.execute(_PAIRS)):
         pairs_of[pair.buyer].append(pair)

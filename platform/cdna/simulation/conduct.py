@@ -57,7 +57,7 @@ def conduct(
             population.behaviour[user] == Behaviour.BAD_MOUTHING for user in (author, subject)
         )
         share = np.where(faked, 1.0, np.where(smears & ~spared, settings.cheats.kept_share, truth))
-        return np.rint(share * POINTS) / POINTS
+        return np.asarray(np.rint(share * POINTS) / POINTS)
 
     return Conduct(
         buyer, seller, delivered * ~faked, said(buyer, seller, delivered), said(seller, buyer, paid)

@@ -51,9 +51,9 @@ def _form_gangs(sessions: Sessions, population: Population, settings: Settings) 
     for behaviour in (Behaviour.RING, Behaviour.WASH_TRADING):
         members = population.behaviour == behaviour
         sides = [np.flatnonzero(members & side) for side in (sells, ~sells)]
-        count = min(map(len, sides))
+        count = min(len(side) for side in sides)
         if behaviour == Behaviour.RING:
-            count = min(count, max(np.count_nonzero(members) // settings.cheats.ring_size, 1))
+            count = min(count, max(int(members.sum()) // settings.cheats.ring_size, 1))
         for side in sides if count else ():
             gang[side] = formed + np.arange(len(side)) % count
         formed += count
@@ -79,7 +79,7 @@ def _cut(sessions: Sessions, spell_ms: int) -> tuple[Sessions, Ints]:
 
 
 def _in_hideouts(rows: Sessions, gang: Ints, everyone: Sessions, settings: Settings) -> Sessions:
-    """Each gang claims to be at a spot of its own, north of everyone, where nobody can interfere."""
+    """Each gang claims to be at a spot of its own, north of everyone, free of interference."""
     step_m = 3 * max(settings.market.range_m, settings.market.interference_range_m)
     line, place = np.divmod(gang, 32)
     x = (

@@ -14,26 +14,36 @@ from cdna.settings import TrustSettings
 from cdna.trust.model import Feedback
 from cdna.trust.none import NoTrust
 
-_USER = record("partners", "authored", "doubt", "grievance", "usual_gb")
-"""`partners` have reported on it, and it has `authored` reports on so many. `doubt` sums that of
-its complaints. `grievance` counts its recent ones."""
-_PAIR = record("praise", "complaint", "doubt", "partners_then")
-"""`doubt` is how far others contradict the complaint. `partners_then` dates the last report."""
+_USER = record("partners", "authored", "accused", "doubt", "grievance", "usual_gb")
+"""`partners` have reported on it. It has `authored` reports on so many users, of whom it last
+`accused` so many. `doubt` sums that of its complaints, and `grievance` counts its recent ones."""
+_PAIR = record("praise", "complaint", "accuses", "doubt", "partners_then")
+"""`accuses` is 1 if the last report was a complaint, and `partners_then` dates that report.
+`doubt` is how far others contradict the complaint."""
 
 
 class _Rules(NamedTuple):
     odds: float
     passing_share: float
     forgiving_s: float
-    praise_weight: float = 3.0
+    praise_weight: float = 8.0
     complaint_weight: float = 12.0
-    own_weight: float = 30.0
-    wariness: float = 1.0
+    own_praise_weight: float = 4.0
+    own_complaint_weight: float = 30.0
+    most_praise: float = 4.0
+    most_complaint: float = 2.0
     praise_kept: float = 0.8
     """Of a report, for each new partner that its subject has had since."""
     complaint_kept: float = 0.9
+    grievance_kept: float = 0.8
+    """For each report that the aggrieved has written since."""
+    wariness: float = 8.0
     newcomer_voice: float = 0.1
-    doubt_weight: float = 4.0
+    least_praise_voice: float = 0.5
+    muting_doubt: float = 1 / 4
+    """An author's complaints count half when this share of its reports is contradicted."""
+    shaming_doubt: float = 1 / 3
+    """And at this share its own odds are halved."""
     trades_a_partner: float = 6.0
 
 
@@ -87,26 +97,35 @@ class HardenedTrust(NoTrust):
 
 @kernel
 def _learn(known: _Evidence, numbers: Ints, reports: Floats) -> None:
-    passing = known.rules.passing_share
+    rules = known.rules
     for row, number in enumerate(numbers):
-        share, volume_gb, pair = reports[row, 2], reports[row, 3], known.about_pairs[number]
-        author, subject = (
-            known.about_users[int(reports[row, 0])],
-            known.about_users[int(reports[row, 1])],
-        )
+        pair, share = known.about_pairs[number], reports[row, 2]
+        author = known.about_users[int(reports[row, 0])]
+        subject = known.about_users[int(reports[row, 1])]
         if pair.partners_then == 0:
             subject.partners += 1
             author.authored += 1
         pair.partners_then = subject.partners
-        subject.usual_gb += (0.2 if subject.usual_gb else 1.0) * (volume_gb - subject.usual_gb)
-        stake = min(max(volume_gb / subject.usual_gb, 0.25), 2.0) if subject.usual_gb else 1.0
-        author.grievance = 0.7 * author.grievance + (share < passing)
-        if share >= passing:
-            pair.praise, pair.complaint = min(pair.praise + 0.5 * stake, 1.0), 0.9 * pair.complaint
+
+        stake, accuses = _stake(subject, reports[row, 3]), 1.0 * (share < rules.passing_share)
+        author.grievance = rules.grievance_kept * author.grievance + accuses
+        author.accused += accuses - pair.accuses
+        pair.accuses = accuses
+        if accuses:
+            severity = (1 - share / rules.passing_share / 2) * max(stake, 1.0)
+            pair.complaint = min(pair.complaint + severity, rules.most_complaint)
+            pair.praise = 0.0
         else:
-            severity = (1 + (passing - share) / passing) / 2
-            pair.praise, pair.complaint = 0.0, min(pair.complaint + severity * max(stake, 1.0), 2.0)
+            pair.complaint *= rules.complaint_kept
+            pair.praise = min(pair.praise + stake / 2, rules.most_praise)
         _weigh_complaints(known, int(reports[row, 1]))
+
+
+@inlined
+def _stake(subject: Any, volume_gb: float) -> float:
+    """A trade's volume over its subject's usual one, which it then joins."""
+    subject.usual_gb += (0.2 if subject.usual_gb else 1.0) * (volume_gb - subject.usual_gb)
+    return float(min(max(volume_gb / subject.usual_gb, 0.25), 2.0)) if subject.usual_gb else 1.0
 
 
 @inner
@@ -131,7 +150,14 @@ def _voice(author: Any, pair: Any, rules: _Rules) -> float:
     others = author.authored - 1
     breadth = (others + 2 * rules.newcomer_voice) / (others + 2)
     doubted = max(author.doubt - pair.doubt, 0.0) / max(others, 1.0)
-    return float(breadth / (1 + (rules.doubt_weight * doubted) ** 4))
+    return float(breadth / (1 + (doubted / rules.muting_doubt) ** 4))
+
+
+@inlined
+def _calm(author: Any, pair: Any) -> float:
+    """Near 0 for an author who accuses everyone, and so says nothing about anyone."""
+    content = author.authored - 1 - (author.accused - pair.accuses)
+    return float(((content + 0.5) / author.authored) ** 3)
 
 
 @inlined
@@ -144,19 +170,19 @@ def _grudge(known: _Evidence, number: int, time_s: float) -> float:
 
 @inner
 def _public_odds(known: _Evidence, subject: int, time_s: float) -> float:
-    rules, praise, complaints, number = known.rules, 0.0, 0.0, known.users[subject].newest_pair
+    rules, about = known.rules, known.about_users[subject]
+    praise, complaints, number = 0.0, 0.0, known.users[subject].newest_pair
     while number != NONE:
-        pair = known.about_pairs[number]
-        voice = _voice(known.about_users[known.pairs[number].author], pair, rules)
-        since = int(known.about_users[subject].partners - pair.partners_then)
-        praise += voice * pair.praise * rules.praise_kept**since
-        complaints += voice * _grudge(known, number, time_s) * rules.complaint_kept**since
+        pair, author = known.about_pairs[number], known.about_users[known.pairs[number].author]
+        voice, since = _voice(author, pair, rules), int(about.partners - pair.partners_then)
+        praise += max(voice, rules.least_praise_voice) * pair.praise * rules.praise_kept**since
+        if pair.complaint:
+            weight = voice * _calm(author, pair) * rules.complaint_kept**since
+            complaints += weight * _grudge(known, number, time_s)
         number = known.pairs[number].older_pair
-    return (
-        rules.odds
-        * (1 + rules.praise_weight * praise)
-        / (1 + rules.complaint_weight * complaints) ** 1.5
-    )
+    up, down = 1 + rules.praise_weight * praise, 1 + rules.complaint_weight * complaints
+    shame = 1 + (about.doubt / (about.authored + 1) / rules.shaming_doubt) ** 4
+    return float(rules.odds * up / (down**1.5 * shame))
 
 
 @inner
@@ -167,10 +193,8 @@ def _between(known: _Evidence, author: int, subject: int, time_s: float) -> floa
         number = known.pairs[number].older_own_pair
     if number == NONE:
         return 1.0
-    return float(
-        (1 + known.about_pairs[number].praise)
-        / (1 + known.rules.own_weight * _grudge(known, number, time_s))
-    )
+    up = 1 + known.rules.own_praise_weight * known.about_pairs[number].praise
+    return float(up / (1 + known.rules.own_complaint_weight * _grudge(known, number, time_s)))
 
 
 @kernel
@@ -182,18 +206,17 @@ def _trusts(
         observer, subject = observers[query], subjects[query]
         if subject != polled:
             polled, public = subject, _public_odds(known, subject, time_s)
-        odds = (
-            public
-            * _between(known, observer, subject, time_s)
-            * _between(known, subject, observer, time_s)
-        )
-        odds /= 1 + known.rules.wariness * known.about_users[observer].grievance
+        odds = public * _between(known, subject, observer, time_s)
+        # One who was let down lately relies less on hearsay, but never rejects for that alone.
+        wariness = 1 + known.rules.wariness * known.about_users[observer].grievance
+        odds = 1 + (odds - 1) / wariness if odds > 1 else odds / wariness
+        odds *= _between(known, observer, subject, time_s)
         trust[query] = odds / (1 + odds)
 
 
 @kernel
 def _standings(known: _Evidence, time_s: float, users: Ints, standing: Floats) -> None:
-    """Trade beyond a few deals for each partner lowers the odds, so a closed pair draws no subsidy."""
+    """Much trade with few partners lowers the odds, so that a closed pair draws no subsidy."""
     for query, user in enumerate(users):
         allowed = known.rules.trades_a_partner * known.about_users[user].partners ** 2
         odds = _public_odds(known, user, time_s)

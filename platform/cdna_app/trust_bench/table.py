@@ -98,12 +98,11 @@ def rows(table: Table) -> list[dict[str, Any]]:
 
 
 def charts(table: Table) -> list[Chart]:
-    cells = [cell for cell in table if cell[1]]
-    behaviours, shares, models = (
-        list(dict.fromkeys(cell[part] for cell in cells)) for part in range(3)
-    )
+    behaviours = dict.fromkeys(behaviour for behaviour, share, _ in table if share)
+    shares = sorted({share for _, share, _ in table if share})
+    models = dict.fromkeys(model for _, _, model in table)
 
-    def panel(behaviour: Any, measure: str) -> Panel:
+    def panel(behaviour: str, measure: str) -> Panel:
         series = {
             m: np.transpose([table[behaviour, s, m][measure] for s in shares]) for m in models
         }

@@ -16,7 +16,7 @@ from cdna.units import BYTES_PER_GB, MICRO_PER_CREDIT, POINTS
 
 USERS, WIDTH_M, HOURS = 200, 3000, 10
 GB_WORTH, GB_COST = 0.1, 0.02
-"""Credits, to a buyer and to a seller: a GB's marginal utility on the least plan and the largest."""
+"""Credits, to a buyer and to a seller: a GB's marginal utility on the least and largest plan."""
 _VISIT_S, _PRESENT_SHARE = 1800, 0.8
 
 
