@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import count
 from pathlib import Path
 from statistics import mean, median
 from tempfile import TemporaryDirectory
@@ -148,6 +149,7 @@ def change_seconds(snapshot: cdna.Snapshot, changes: int) -> float:
 
 def changes() -> None:
     reconfiguration.run(0)
+    change_seconds(city(0, 200), 3)  # Loads the kernels.
     large = city(FIRST_SEED, 100_000)
     change, (anew,) = change_seconds(large, 1000), medians(partial(cdna.clear, large))
     row(
@@ -211,6 +213,21 @@ def replays() -> None:
     row("  memory", figure, "≤ 1.5×", more <= 1.5 * megabytes)
 
 
+def trust() -> None:
+    with TemporaryDirectory() as scratch:
+        trace, runs = f"{scratch}/day.csv", (f"{scratch}/{number}" for number in count())
+        process(*CDNA, "generate", "--users", 3500, "--hours", 24, "--out", trace)
+
+        def replay(model: str) -> None:
+            settings = Path(scratch, "settings.toml")
+            settings.write_text(f"trust.model = '{model}'")
+            process(*CDNA, "replay", trace, "--settings", settings, "--out", next(runs))
+
+        ours, paper = medians(partial(replay, "hardened"), partial(replay, "paper"), times=3)
+    figure = f"{ours / paper:.2f}× ({ours:.1f} s, {paper:.1f} s)"
+    row("a day with hardened trust, against paper", figure, "≤ 1.5×", ours <= 1.5 * paper)
+
+
 def starting() -> None:
     commands = ((*CDNA, "--help"), (sys.executable, "-c", "import numpy"))
     ours, numpy = medians(
@@ -255,7 +272,7 @@ def dense() -> None:
             )
 
 
-PARTS = {part.__name__: part for part in (quality, clearing, changes, replays, starting, dense)}
+PARTS = {part.__name__: part for part in (quality, clearing, changes, replays, trust, starting, dense)}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

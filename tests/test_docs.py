@@ -57,7 +57,7 @@ def test_a_table_of_reasons_lists_them_all_in_order(page, heading, enum):
     assert list(codes(section(page, heading))) == list(enum)
 
 
-@pytest.mark.parametrize("table", ["Settings", "market", "trust", "devices"])
+@pytest.mark.parametrize("table", ["Settings", "market", "trust", "devices", "cheats"])
 def test_every_setting_is_listed_with_its_default(table):
     defaults = tomllib.loads(Settings().to_toml())
     due = {k: v for k, v in defaults.get(table, defaults).items() if not isinstance(v, dict)}

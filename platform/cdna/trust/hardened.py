@@ -38,6 +38,8 @@ class _Rules(NamedTuple):
     grievance_kept: float = 0.8
     """For each report that the aggrieved has written since."""
     wariness: float = 8.0
+    proven_odds: float = 35.0
+    """Wariness is halved toward a user with these odds."""
     newcomer_voice: float = 0.1
     least_praise_voice: float = 0.5
     muting_doubt: float = 1 / 4
@@ -207,8 +209,9 @@ def _trusts(
         if subject != polled:
             polled, public = subject, _public_odds(known, subject, time_s)
         odds = public * _between(known, subject, observer, time_s)
-        # One who was let down lately relies less on hearsay, but never rejects for that alone.
-        wariness = 1 + known.rules.wariness * known.about_users[observer].grievance
+        # One who was let down lately is wary of the unproven, but never rejects for that alone.
+        unproven = 1 / (1 + (public / known.rules.proven_odds) ** 2)
+        wariness = 1 + known.rules.wariness * known.about_users[observer].grievance * unproven
         odds = 1 + (odds - 1) / wariness if odds > 1 else odds / wariness
         odds *= _between(known, observer, subject, time_s)
         trust[query] = odds / (1 + odds)

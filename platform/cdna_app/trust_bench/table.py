@@ -92,7 +92,8 @@ def rows(table: Table) -> list[dict[str, Any]]:
         row: dict[str, Any] = {"behaviour": behaviour, "share": share, "model": model}
         for name, runs in measures.items():
             mean, margin = estimate(runs)
-            row |= {name: None if np.isnan(mean) else mean, f"{name}_margin": margin}
+            known = not np.isnan(mean)
+            row |= {name: mean if known else None, f"{name}_margin": margin if known else None}
         found.append(row)
     return found
 

@@ -103,11 +103,20 @@ def test_a_change_leaves_distant_matches_alone():
 
 @pytest.mark.parametrize("knob", [{"max_preferences": 1}, {"max_iterations": 0}])
 def test_the_knobs_cost_stability_and_the_result_says_so(knob):
-    churn, stable = Churn(random_market(1, 40, 20, area_km2=4), 1, 2000, **knob), []
-    for _ in range(10):
-        churn.step()
-        stable.append(churn.assert_sound()["stable"])
-    assert not all(stable)
+    """The nearer seller has no channel left for a newcomer, and the farther one has."""
+    document = {
+        "channels": 2,
+        "buyers": [{"id": "first", "x": -10, "y": 0}],
+        "sellers": [
+            {"id": "near", "x": 0, "y": 0, "availability": [1, 0]},
+            {"id": "far", "x": 450, "y": 0, "availability": [0, 1]},
+        ],
+    }
+    free, limited = (cdna.Market(cdna.load_snapshot(document), **k) for k in ({}, knob))
+    for market in (free, limited):
+        market.add_buyer({"id": "new", "x": 150, "y": 0})
+    assert free.clearing().to_dict()["stable"]
+    assert not limited.clearing().to_dict()["stable"]
 
 
 @pytest.mark.parametrize(
