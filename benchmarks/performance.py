@@ -272,7 +272,9 @@ def dense() -> None:
             )
 
 
-PARTS = {part.__name__: part for part in (quality, clearing, changes, replays, trust, starting, dense)}
+PARTS = {
+    part.__name__: part for part in (quality, clearing, changes, replays, trust, starting, dense)
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

@@ -6,6 +6,7 @@ Usage: python benchmarks/streams.py
 import asyncio
 import json
 import time
+from collections import deque
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from datetime import datetime
@@ -33,8 +34,15 @@ from cdna_streams.worker import faust_app
 
 GATEWAY = development_gateway()
 BARE_MESSAGES = 30_000
-BUYERS, ROUNDS = 20_000, 12
+BUYERS, ROUNDS, ROUNDS_IN_FLIGHT = 20_000, 50, 8
 LIVE_BUYERS, LIVE_ROUNDS = 200, 100
+
+
+class Answers(msgspec.Struct):
+    """A result, read only as far as it takes to count its buyers."""
+
+    run: str
+    events: list[msgspec.Raw]
 
 
 def orders(buyers: int, rounds: int) -> tuple[list[Bid], list[Offer]]:
@@ -79,30 +87,32 @@ def bare_rate(address: str) -> float:
     return len(times) / (times[-1] - times[0])
 
 
-def pipeline_rate(broker: Broker) -> float:
+def pipeline_rate(broker: Broker, run: str) -> float:
     """Bids a second, from sending the first to hearing the last result. Every round is cleared."""
     bids, offers = orders(BUYERS, ROUNDS)
-    requests, rounds = Requests(EMBEDDED, "rate"), []  # Made beforehand, as the bare agent's are.
-    opening = Open(Settings(), origin_s=0, chain="none")
-    for number in range(ROUNDS):
-        first = [opening, *registrations(bids, offers), *offers] if number == 0 else []
-        sent = {
-            Topic.BIDS: [*first, *bids, Close(number)],
-            Topic.REPORTS: [*first[:1], Close(number)],
-        }
-        rounds.append(
-            [m for topic in sent for m in requests.signed(GATEWAY, topic, "main", sent[topic])]
-        )
+    settings = Settings(billing_period_s=300)  # Or sellers would sell out, and rounds get easier.
+    opening, requests = Open(settings, origin_s=0, chain="none"), Requests(EMBEDDED, run)
 
-    log = broker.log_of(Topic.MATCHES, market_key("rate", "main"))
-    broker.follow(broker.end_offsets([log]))
+    def signed(topic: Topic, *events: object) -> list[Output]:
+        return list(requests.signed(GATEWAY, topic, "main", events))
+
+    # Made beforehand, as the bare agent's messages are. No round waits for reports.
+    first = signed(Topic.REPORTS, opening, Close(ROUNDS))
+    first += signed(Topic.BIDS, opening, *registrations(bids, offers), *offers)
+    unsent = deque(signed(Topic.BIDS, *bids, Close(number)) for number in range(ROUNDS))
+
+    broker.follow(broker.end_offsets([broker.log_of(Topic.MATCHES, market_key(run, "main"))]))
     began, answered = time.perf_counter(), 0
-    for number, outputs in enumerate(rounds, 1):
-        for output in outputs:
-            broker.send(output)
-        while answered < number * BUYERS:
-            for message in broker.poll(1):
-                answered += len(msgspec.json.decode(message.value, type=Result).events)
+    for output in first:
+        broker.send(output)
+    while answered < ROUNDS * BUYERS:
+        allowed = answered // BUYERS + ROUNDS_IN_FLIGHT if answered >= BUYERS else 1
+        if unsent and ROUNDS - len(unsent) < allowed:
+            for output in unsent.popleft():
+                broker.send(output)
+        for message in broker.poll(0.05):
+            answers = msgspec.json.decode(message.value, type=Answers)
+            answered += len(answers.events) * (answers.run == run)
     return answered / (time.perf_counter() - began)
 
 
@@ -110,11 +120,12 @@ def latencies_ms(broker: Broker) -> list[float]:
     """From the second on which a live round is due until its result is at a client."""
     log = broker.log_of(Topic.MATCHES, market_key("live", "main"))
     broker.follow(broker.end_offsets([log]))
-    bids, offers = orders(LIVE_BUYERS, 2 * LIVE_ROUNDS)
+    rounds = LIVE_ROUNDS + 3
+    bids, offers = orders(LIVE_BUYERS, rounds)
     found: list[float] = []
     with Client(broker.config.kafka, gateway=GATEWAY) as client:
         client.send(*registrations(bids, offers))
-        client.send(*offers, *(msgspec.structs.replace(b, rounds=2 * LIVE_ROUNDS) for b in bids))
+        client.send(*offers, *(msgspec.structs.replace(b, rounds=rounds) for b in bids))
         while len(found) < LIVE_ROUNDS:
             for message in broker.poll(1):
                 result = msgspec.json.decode(message.value, type=Result)
@@ -128,15 +139,20 @@ def main() -> None:
         stack.callback(kafka.start().kill)
         bare = bare_rate(kafka.address)
         broker = stack.enter_context(closing(Broker(Config(kafka=kafka.address))))
+        config, workers = {"kafka": kafka.address, "data": scratch, "rounds_ahead": 2 * ROUNDS}, {}
         for role, *options in (["intake"], ["market", "--round", "1"], ["recorder"]):
-            config = {"kafka": kafka.address, "data": scratch}
-            worker = start_worker(role, Path(scratch, f"{role}.log"), config, *options)
+            workers[role] = worker = start_worker(
+                role, Path(scratch, f"{role}.log"), config, *options
+            )
             stack.callback(worker.kill)
             worker.wait_until(lambda log=worker.log: '"assigned"' in log.read_text())
         median, p99 = np.percentile(latencies_ms(broker), [50, 99])
-        ours = pipeline_rate(broker)
+        with_recorder = pipeline_rate(broker, "recorded")
+        workers["recorder"].kill()
+        ours = pipeline_rate(broker, "unrecorded")
     print(f"bare Faust agent     {bare:,.0f} events a second")
     print(f"intake and market    {ours:,.0f} bids a second: {ours / bare:.1f} times (target: 10)")
+    print(f"  with the recorder  {with_recorder:,.0f}: {with_recorder / bare:.1f} times")
     print(f"close to client      median {median:.0f} ms, 99th percentile {p99:.0f} ms")
 
 

@@ -124,12 +124,15 @@ def rejection(
     )
 
 
-def portions(items: Sequence[_T]) -> Iterator[Sequence[_T]]:
-    """`items` in runs that each fit a message. There is always at least one."""
-    size = len(msgspec.json.encode(items))
-    if len(items) <= 1 or (len(items) <= MAX_EVENTS and size <= _ROOM_BYTES):
-        yield items
-        return
-    length = min(max(int(0.9 * len(items) * _ROOM_BYTES / size), 1), MAX_EVENTS)
-    for start in range(0, len(items), length):
-        yield from portions(items[start : start + length])
+def portions(items: Sequence[_T]) -> Iterator[tuple[Sequence[_T], bytes]]:
+    """`items` in runs that each fit a message, with their JSON. There is always at least one."""
+    start, length = 0, MAX_EVENTS
+    while True:
+        part = items[start : start + length]
+        text = msgspec.json.encode(part)
+        if len(text) <= _ROOM_BYTES or len(part) == 1:
+            yield part, text
+            start += len(part)
+            if start == len(items):
+                return
+        length = min(max(int(0.95 * len(part) * _ROOM_BYTES / len(text)), 1), MAX_EVENTS)

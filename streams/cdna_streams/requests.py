@@ -23,9 +23,8 @@ class Requests:
     def signed(
         self, key: Key, topic: Topic, market: str, events: Sequence[object]
     ) -> Iterator[Output]:
-        for part in portions(events):
+        for _, text in portions(events):
             self._sequence = max(self._sequence + 1, time.time_ns() // 1000 * (self._run == LIVE))
-            text = msgspec.json.encode(part)
             digest = message_digest(self._domain, topic, self._run, market, self._sequence, text)
             request = Request(
                 version=VERSION,

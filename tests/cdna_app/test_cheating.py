@@ -63,7 +63,7 @@ def test_the_audit_recomputes_every_model_among_all_kinds_of_cheats(replay, mode
 )
 def test_the_audit_lists_gangs_and_nobody_honest(replay, behaviour, kind):
     run = replay("paper", **{behaviour: 0.25})
-    found = cdna("audit", "suspects", run, "--json").json["suspects"]
+    found = cdna("audit", "suspects", run, "--json").json["groups"]
     dishonest = json.loads((run / "manifest.json").read_text())["dishonest"]
     assert kind in {group["kind"] for group in found}
     assert {user for group in found for user in group["users"]} <= set(dishonest)
@@ -71,7 +71,7 @@ def test_the_audit_lists_gangs_and_nobody_honest(replay, behaviour, kind):
 
 
 def test_the_audit_suspects_nobody_in_a_day_without_cheats(day):
-    assert cdna("audit", "suspects", day[1], "--json").json["suspects"] == []
+    assert cdna("audit", "suspects", day[1], "--json").json["groups"] == []
 
 
 @pytest.mark.parametrize("behaviour", table.BEHAVIOURS)

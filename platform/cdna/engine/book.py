@@ -1,8 +1,7 @@
 """From the standing orders to a round's snapshot."""
 
-import math
 from collections.abc import Sequence
-from itertools import repeat
+from itertools import chain, repeat
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -71,42 +70,34 @@ def open_book(state: State, settings: Settings, reputation: Reputation, round_nu
 
 
 def _buyers(bids: Sequence[Bid], subsidy: Floats, settings: Settings) -> Buyers:
-    return Buyers(
-        id=[bid.user for bid in bids],
-        duration_s=_durations_s(bids, settings),
-        max_gb=np.array([bid.max_gb or math.inf for bid in bids], float),
-        subsidy=subsidy,
-        **_columns(bids, "x", "y", "start_s", "plan_gb", "min_sinr_db"),
-    )
+    columns = _columns(bids, settings, "plan_gb", "min_sinr_db", "max_gb")
+    columns["max_gb"][np.isnan(columns["max_gb"])] = np.inf
+    return Buyers(id=[bid.user for bid in bids], subsidy=subsidy, **columns)
 
 
 def _sellers(
     offers: Sequence[Offer], revenue_share: Floats, sold_gb: Floats, settings: Settings
 ) -> Sellers:
-    plan_gb = np.array([offer.plan_gb for offer in offers], float)
-    spare_gb = np.array(
-        [o.plan_gb / 2 if o.spare_gb is None else o.spare_gb for o in offers], float
-    )
+    columns = _columns(offers, settings, "plan_gb", "spare_gb", "plan_price", "energy_cost")
+    plan_gb, spare_gb = columns.pop("plan_gb"), columns.pop("spare_gb")
+    spare_gb = np.where(np.isnan(spare_gb), plan_gb / 2, spare_gb)
     spare_gb = np.minimum(spare_gb, settings.market.max_spare_share * plan_gb)
     always = [1.0] * settings.channels
-    availability = np.array([offer.availability or always for offer in offers], float)
+    availability = chain.from_iterable(offer.availability or always for offer in offers)
     return Sellers(
         id=[offer.user for offer in offers],
-        duration_s=_durations_s(offers, settings),
         plan_gb=np.maximum(plan_gb - sold_gb, 0),
         spare_gb=np.maximum(spare_gb - sold_gb, 0),
         revenue_share=revenue_share,
-        availability=availability.reshape(-1, settings.channels),
-        **_columns(offers, "x", "y", "start_s", "plan_price", "energy_cost"),
+        availability=np.fromiter(availability, float).reshape(-1, settings.channels),
+        **columns,
     )
 
 
-def _durations_s(orders: Sequence[Order], settings: Settings) -> Floats:
-    """An order ends with its round at the latest."""
-    wanted_s = np.array([order.duration_s or math.inf for order in orders], float)
-    rest_s = settings.round_s - _columns(orders, "start_s")["start_s"]
-    return np.asarray(np.minimum(wanted_s, rest_s))
-
-
-def _columns(orders: Sequence[Order], *names: str) -> dict[str, Floats]:
-    return {name: np.fromiter(map(attrgetter(name), orders), float) for name in names}
+def _columns(orders: Sequence[Order], settings: Settings, *more: str) -> dict[str, Floats]:
+    """Where and when, and the fields in `more`, with NaN for None. An order ends with its round."""
+    names = ("x", "y", "start_s", "duration_s", *more)
+    cells = np.fromiter(chain.from_iterable(map(attrgetter(*names), orders)), float)
+    columns = dict(zip(names, cells.reshape(-1, len(names)).T.copy(), strict=True))
+    columns["duration_s"] = np.fmin(columns["duration_s"], settings.round_s - columns["start_s"])
+    return columns

@@ -75,7 +75,7 @@ class HardenedTrust(NoTrust):
         _learn(self._evidence(), numbers, reports)
 
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
-        trust, order = np.empty(len(subjects)), np.argsort(subjects, kind="stable")
+        trust, order = np.empty(len(subjects)), np.argsort(subjects)
         _trusts(self._evidence(), float(time_s), observers, subjects, order, trust)
         return trust
 

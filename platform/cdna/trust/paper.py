@@ -39,7 +39,7 @@ class _Poll(NamedTuple):
 
 class PaperTrust(NoTrust):
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
-        trust, order = np.empty(len(subjects)), np.argsort(subjects, kind="stable")
+        trust, order = np.empty(len(subjects)), np.argsort(subjects)
         _trusts(*self._evidence(time_s), observers, subjects, order, trust)
         return trust
 
@@ -96,7 +96,7 @@ def _take_poll(users: Rows, pairs: Rows, rules: Rules, poll: _Poll, subject: int
         number = pair.older_pair
 
 
-@inner
+@inlined
 def _trust(users: Rows, rules: Rules, poll: _Poll, observer: int, subject: int) -> float:
     """Eq. 31, from the poll on `subject`."""
     own, own_class = poll.by_author[observer], users[observer].qos_class

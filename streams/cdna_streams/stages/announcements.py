@@ -1,6 +1,9 @@
 """A closed round as the messages that tell of it."""
 
+from typing import Any
+
 import msgspec
+from msgspec import Raw
 
 from cdna import events
 from cdna.archive import pack_round
@@ -24,7 +27,7 @@ def announcements(run: str, result: RoundResult, time_s: int) -> list[Output]:
     )
     told[Topic.MATCHES] = [*result.matches, *result.unmatched]
     for topic, notices in told.items():
-        parts = list(portions(notices))
+        parts: list[Any] = [Raw(text) for _, text in portions(notices)]  # Encoded once.
         for index, part in enumerate(parts):
             message = Result(
                 version=VERSION,
@@ -35,7 +38,7 @@ def announcements(run: str, result: RoundResult, time_s: int) -> list[Output]:
                 part=index,
                 parts=len(parts),
                 stable=not result.clearing.unstable,
-                events=list(part),
+                events=part,
             )
             outputs.append(Output(topic, key, msgspec.json.encode(message)))
     return outputs

@@ -143,7 +143,7 @@ class Desk:
         state.unrecorded.append(number)
         state.rounds_sent += 1
         urgent = state.rounds_sent % (state.rounds_ahead // _URGENT_EVERY) == 0
-        *first, last = map(list, portions(records))
+        *first, last = (list(part) for part, _ in portions(records))
         outputs = [self._records(number, part, completes_round=False) for part in first]
         return [*outputs, self._records(number, last, urgent=urgent)]
 
