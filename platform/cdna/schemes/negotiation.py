@@ -43,6 +43,8 @@ def negotiate(problem: Problem, deal_at: Callable[[float, Limit], Deal], name: s
         deals.append(deal := deal_at(price, limit))
         if len(deal.outcome.links) and abs(deal.imbalance(alpha)) <= settings.agreement_tolerance:
             break
+        if not problem.repeatable and time.monotonic() > deadline and deal.units:
+            break
         price = _next_offer(deals, alpha)
         if any(abs(price - earlier.price) <= 1e-9 * price for earlier in deals):
             break

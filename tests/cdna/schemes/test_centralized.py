@@ -90,6 +90,16 @@ def test_at_its_time_limit_it_returns_a_feasible_matching_and_a_true_gap():
     assert result["value"] - 1e-6 <= optimum <= result["value"] * (1 + result["gap"])
 
 
+@pytest.mark.parametrize("scheme", ["centralized", "hybrid"])
+def test_at_the_time_limit_the_operators_stop_making_offers(scheme):
+    market = random_market(0)
+    hurried = replace(market, settings=msgspec.structs.replace(market.settings, solver_time_s=1e-9))
+    patient, result = (cdna.clear(each, scheme).to_dict() for each in (market, hurried))
+    assert len(result["offers"]) == 1 < len(patient["offers"])
+    assert result["matches"]
+    assert result["negotiation_gap"] > 1e-4
+
+
 @pytest.mark.parametrize(
     ("scheme", "price"), [("centralized", -1), ("centralized", math.nan), ("hybrid", 1)]
 )
