@@ -26,10 +26,10 @@ class InProcess:
     def play(self, play: Play) -> ChainSummary | None:
         long_run = play.feed.trace.rows_used >= _WORTH_A_SCRIBE and thread_count() > 1
         if long_run and play.ledger.choice.where == "embedded":
-            with scribe_for(play.folder) as scribe:
-                _run(play, scribe.add)
-                scribe.end()
-                return scribe.answer()
+            scribe = play.lasting.enter_context(scribe_for(play.folder))
+            _run(play, scribe.add)
+            scribe.end()
+            return scribe.answer()
         with play.ledger.recorder(play.folder.chain) as recorder:
             _run(play, recorder.add if recorder else lambda round_: None)
             return recorder.finish() if recorder else None

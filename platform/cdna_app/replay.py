@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 
 from msgspec.structs import replace
 
@@ -82,16 +83,17 @@ def _replay(
     feed = Feed(trace, settings, devices.address_of, origin_s)
     cast = {"users": feed.population.names, "dishonest": feed.population.dishonest()}
     folder.amend(replace(folder.manifest(), **cast))
-    with writing_archive(folder.rounds) as keep:
-        rounds = _paced(feed, speed, tally, on_progress)
-        recorded = transport.play(Play(feed, rounds, devices, attached, folder, tally, keep))
-    chain = recorded and Chain(*recorded, contract=domain.contract if ledger.is_node else None)
+    with ExitStack() as lasting:
+        with writing_archive(folder.rounds) as keep:
+            rounds = _paced(feed, speed, tally, on_progress)
+            play = Play(feed, rounds, devices, attached, folder, tally, keep, lasting)
+            recorded = transport.play(play)
+        chain = recorded and Chain(*recorded, contract=domain.contract if ledger.is_node else None)
+        summary = tally.summary(feed, chain)
+        write_report([(folder, summary)], folder.report)
     if chain and not folder.index.exists():
-        Source(folder, ledger.where if ledger.is_node else None).write_index(
-            attached.base + chain.transactions
-        )
-    summary = tally.summary(feed, chain)
-    write_report([(folder, summary)], folder.report)
+        source = Source(folder, ledger.where if ledger.is_node else None)
+        source.write_index(attached.base + chain.transactions)
     folder.finish(summary)
 
 

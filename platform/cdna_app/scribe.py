@@ -1,6 +1,7 @@
 """The embedded chain and its index, written by a second process while this one runs the market.
 
-On a long replay the two take about equally long. Rounds go down a pipe, and one answer comes back.
+On a long replay the two take about equally long. Rounds go down a pipe, and one answer comes back
+when the chain is whole. The index follows, while the replay writes its report.
 """
 
 import gc
@@ -43,7 +44,7 @@ class Scribe:
         self._waiting.put(b"")
 
     def answer(self) -> ChainSummary:
-        """Once the chain and the index are whole."""
+        """Once the chain is whole."""
         assert self._process.stdout is not None
         try:
             answer: ChainSummary | CdnaError = pickle.load(self._process.stdout)
@@ -68,6 +69,7 @@ class Scribe:
 
 @contextmanager
 def scribe_for(folder: RunFolder) -> Iterator[Scribe]:
+    """Leaving this without an error waits for the index."""
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, folder.path],
         stdin=subprocess.PIPE,
@@ -79,28 +81,25 @@ def scribe_for(folder: RunFolder) -> Iterator[Scribe]:
     with suppress(BrokenPipeError), process:
         try:
             yield scribe
+            process.wait()
         finally:
             process.kill()
             scribe.end()
 
 
-def _write(folder: RunFolder, pipe: IO[bytes]) -> ChainSummary:
+def _write_chain(folder: RunFolder, pipe: IO[bytes]) -> ChainSummary:
     from cdna_ledger.chain.embedded import operate_embedded
     from cdna_ledger.courier import InstantCourier
     from cdna_ledger.recorder import Recorder
 
-    # The scribe of a run that was killed may still be at its last rounds.
     with (
-        FileLock(folder.path / ".scribe.lock"),
         TemporaryFile(dir=folder.path, buffering=0) as spool,
+        operate_embedded(folder.chain) as operator,
     ):
-        with operate_embedded(folder.chain) as operator:
-            recorder = Recorder(InstantCourier(operator, 0), spool)
-            while frame := _exactly(pipe, int.from_bytes(_exactly(pipe, 8))):
-                recorder.add(_read_round(frame))
-            summary = recorder.finish()
-        Source(folder).write_index(None)
-    return summary
+        recorder = Recorder(InstantCourier(operator, 0), spool)
+        while frame := _exactly(pipe, int.from_bytes(_exactly(pipe, 8))):
+            recorder.add(_read_round(frame))
+        return recorder.finish()
 
 
 def _exactly(pipe: IO[bytes], size: int) -> bytes:
@@ -109,11 +108,23 @@ def _exactly(pipe: IO[bytes], size: int) -> bytes:
     return data
 
 
-if __name__ == "__main__":
-    gc.set_threshold(50_000)
-    try:
-        result: object = _write(RunFolder(Path(sys.argv[1])), sys.stdin.buffer)
-    except CdnaError as error:
-        result = error
-    sys.stdout.buffer.write(pickle.dumps(result))
+def _answer(answer: ChainSummary | CdnaError) -> None:
+    sys.stdout.buffer.write(pickle.dumps(answer))
     sys.stdout.flush()
+
+
+def _main(folder: RunFolder) -> None:
+    gc.set_threshold(50_000)
+    # The scribe of a run that was killed may still be at its last rounds.
+    with FileLock(folder.path / ".scribe.lock"):
+        try:
+            _answer(_write_chain(folder, sys.stdin.buffer))
+        except CdnaError as error:
+            _answer(error)
+            return
+        with suppress(CdnaError):  # The replay then tries for itself, and says what is wrong.
+            Source(folder).write_index(None)
+
+
+if __name__ == "__main__":
+    _main(RunFolder(Path(sys.argv[1])))

@@ -1,6 +1,7 @@
 """What a replay asks of the way that its rounds travel."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from typing import NamedTuple, Protocol
 
 from cdna.events import Match, Report
@@ -22,6 +23,8 @@ class Play(NamedTuple):
     folder: RunFolder
     tally: Tally
     keep: Keep
+    lasting: ExitStack
+    """For work that can go on while the report is written."""
 
     def reports(self, market: str, matches: Sequence[Match], time_s: int) -> list[Report]:
         return self.devices.signed(
