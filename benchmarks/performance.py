@@ -186,28 +186,21 @@ def replays() -> None:
     process(*CDNA, "demo")
     with TemporaryDirectory() as scratch:
         folder, runs = Path(scratch), []
+        # Plans renew daily, or sellers would sell out and leave the later days little to do.
+        (folder / "daily.toml").write_text("billing_period_s = 86400")
+        replay = partial(process, *CDNA, "replay", "--settings", folder / "daily.toml")
         for days in (1, 10):
-            process(
-                *CDNA,
-                "generate",
-                "--users",
-                3500,
-                "--hours",
-                24 * days,
-                "--out",
-                folder / f"{days}.csv",
-            )
+            size = "--users", 3500, "--hours", 24 * days
+            process(*CDNA, "generate", *size, "--out", folder / f"{days}.csv")
         for attempt in range(3):
-            took, megabytes = process(
-                *CDNA, "replay", folder / "1.csv", "--out", folder / str(attempt)
-            )
+            took, megabytes = replay(folder / "1.csv", "--out", folder / str(attempt))
             trades = json.loads((folder / f"{attempt}/summary.json").read_text())["trades"]
             runs.append((took, megabytes, seconds(partial(sign_and_check, 2 * trades))))
         day, megabytes, signing = map(median, zip(*runs, strict=True))
         figure = f"{day / signing:.2f}× ({day:.1f} s, {signing:.1f} s)"
         row("a day, against its signatures", figure, "≤ 2×", day <= 2 * signing)
         row("  auditing it", f"{process(*CDNA, 'audit', 'verify', folder / '0')[0]:.1f} s")
-        ten, more = process(*CDNA, "replay", folder / "10.csv", "--out", folder / "ten")
+        ten, more = replay(folder / "10.csv", "--out", folder / "ten")
     row("ten days against one: time", f"{ten / day:.1f}× ({ten:.0f} s)", "≤ 11×", ten <= 11 * day)
     figure = f"{more / megabytes:.2f}× ({more:.0f} MB, {megabytes:.0f} MB)"
     row("  memory", figure, "≤ 1.5×", more <= 1.5 * megabytes)

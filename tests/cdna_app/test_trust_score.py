@@ -65,10 +65,11 @@ def test_only_strictly_earlier_ratings_count_in_whatever_order_they_are_listed(r
         "SOURCE,TARGET,RATING,TIME\n" + CLEAN,
         "Time;Score;To;From\r\n" + "".join(";".join(map(str, r[::-1])) + "\r\n" for r in ROWS),
         "# a comment\n" + CLEAN.replace(",", "\t"),
+        "Our ratings,,,\n,,,\nsource,target,rating,time\n" + CLEAN,
         CLEAN.encode("utf-16"),
         gzip.compress(CLEAN.encode(), mtime=0),
     ],
-    ids=["header", "reordered", "tabs", "utf-16", "gzip"],
+    ids=["header", "reordered", "tabs", "title", "utf-16", "gzip"],
 )
 def test_a_file_reads_the_same_however_it_was_saved(ratings, text):
     clean = trusts(ratings(CLEAN))

@@ -77,23 +77,28 @@ def read_ratings(path: Path, scale: tuple[float, float], options: ReadOptions) -
 
 def _body(table: Table) -> Iterator[tuple[int, Sequence[Cell]]]:
     rows = ((line, row) for line, row in table.rows if not is_blank(row))
-    head, order = list(islice(rows, HEADER_ROWS)), list(range(len(FIELDS)))
-    for at, (_, row) in enumerate(head):
-        fields = [_FIELD_OF.get(squashed(text_of(cell))) for cell in row]
-        if set(FIELDS) <= set(fields):
-            head, order = head[at + 1 :], list(map(fields.index, FIELDS))
-            break
-        if len(set(fields) - {None}) >= 3 or (
-            len(row) >= 4 and not re.search(r"\d", text_of(row[2]) + text_of(row[3])) and at == 0
-        ):
-            missing = ", ".join(field for field in FIELDS if field not in fields)
-            raise InputError(f"{table.name}: the header has no column for {missing}. Title one so.")
-    for line, row in chain(head, rows):
+    head = list(islice(rows, HEADER_ROWS))
+    skipped, order = _header(table.name, [row for _, row in head])
+    for line, row in chain(head[skipped:], rows):
         if text_of(row[0]).startswith(("#", "%")) and len(row) != len(FIELDS):
             continue
         if row is UNPARSED or len(row) <= max(order):
             raise InputError(f"{table.name}: line {line} does not have {', '.join(FIELDS)}.")
         yield line, [row[at] for at in order]
+
+
+def _header(name: str, head: Sequence[Sequence[Cell]]) -> tuple[int, list[int]]:
+    """How many rows come before the ratings, and the column of each field."""
+    titled = [[_FIELD_OF.get(squashed(text_of(cell))) for cell in row] for row in head]
+    for at, fields in enumerate(titled):
+        if set(FIELDS) <= set(fields):
+            return at + 1, list(map(fields.index, FIELDS))
+    for at, (row, fields) in enumerate(zip(head, titled, strict=True)):
+        wordy = at == 0 and len(row) >= 4 and not re.search(r"\d", "".join(map(text_of, row[2:4])))
+        if wordy or len(set(fields) - {None}) >= 3:
+            missing = ", ".join(field for field in FIELDS if field not in fields)
+            raise InputError(f"{name}: the header has no column for {missing}. Title one so.")
+    return 0, list(range(len(FIELDS)))
 
 
 def trust_before(ratings: Ratings, model_name: str) -> Floats:
