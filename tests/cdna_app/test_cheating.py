@@ -64,7 +64,7 @@ def test_the_audit_recomputes_every_model_among_all_kinds_of_cheats(replay, mode
 def test_the_audit_lists_gangs_and_nobody_honest(replay, behaviour, kind):
     run = replay("paper", **{behaviour: 0.25})
     found = cdna("audit", "suspects", run, "--json").json["groups"]
-    dishonest = json.loads((run / "manifest.json").read_text())["dishonest"]
+    dishonest = json.loads((run / "run.json").read_text())["dishonest"]
     assert kind in {group["kind"] for group in found}
     assert {user for group in found for user in group["users"]} <= set(dishonest)
     assert all(group["rated_inside"] == 1 and group["trades"] >= 3 for group in found)

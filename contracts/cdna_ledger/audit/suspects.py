@@ -10,6 +10,8 @@ from scipy.cluster.hierarchy import DisjointSet
 _PERFECT, _POOR = 0.995, 0.8
 _FEWEST_TRADES, _FEWEST_CRITICS = 3, 2
 _CLOSED_SHARE, _LARGEST_WASH = 0.9, 8
+_FEWEST_WASH_TRADES = 6
+"""No outsider speaks against wash traders, and two good neighbours have short perfect runs."""
 _PAIRS = """SELECT buyer, seller, count(*), total(volume_bytes) / 1e9,
     total(buyer_settled_micro + seller_settled_micro), avg(coalesce(delivered, 1)),
     avg(coalesce(paid, 1)), min(id) FROM trades GROUP BY buyer, seller"""
@@ -62,7 +64,11 @@ def suspects(db: sqlite3.Connection) -> list[dict[str, Any]]:
         evidence = _evidence(members, pairs_of)
         if any(map(criticised, members)):
             found.append({"kind": "ring", **evidence})
-        elif len(members) <= _LARGEST_WASH and evidence["inside_share"] >= _CLOSED_SHARE:
+        elif (
+            len(members) <= _LARGEST_WASH
+            and evidence["trades"] >= _FEWEST_WASH_TRADES
+            and evidence["inside_share"] >= _CLOSED_SHARE
+        ):
             found.append({"kind": "wash", **evidence})
     return sorted(found, key=lambda each: (each["kind"], -each["trades"], each["users"]))
 
