@@ -21,7 +21,7 @@ from cdna.traces.synthetic import write_synthetic
 from cdna_app.replay import run_replay
 from cdna_app.run_folder import RunFolder
 from cdna_ledger.audit import queries
-from cdna_ledger.audit.verify import build_index
+from cdna_ledger.audit.indexer import Indexer
 from cdna_ledger.batches import read_record, unpack
 from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.chain.operator import Operator
@@ -86,7 +86,7 @@ def fill(operator: Operator, trades: int) -> None:
 def query_seconds(operator: Operator, folder: Path) -> tuple[float, float]:
     ledger, user = operator.ledger, 110
     with closing(sqlite3.connect(folder / "index.sqlite")) as db:
-        build_index(ledger, db, {})
+        Indexer(ledger, db, {}).finish()
     began = time.perf_counter()
     with closing(sqlite3.connect(folder / "index.sqlite")) as db:
         indexed = queries.trades(db, user=to_hex(user.to_bytes(20))).dicts()

@@ -61,6 +61,11 @@ class Recorder:
         )
 
     @property
+    def recorded(self) -> int:
+        """How many of the run's batches are confirmed."""
+        return self._confirmed - self._base
+
+    @property
     def _end(self) -> int:
         return self._base + len(self._ends) - 1
 

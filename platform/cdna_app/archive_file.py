@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cdna.archive import ArchivedRound, unpack_round
 from cdna.errors import FaultError, InputError
-from cdna_app.files import replacing
+from cdna_app.files import new_database
 from cdna_ledger.audit.index_file import open_read_only
 
 Keep = Callable[[str, int, bytes], object]
@@ -17,13 +17,11 @@ Keep = Callable[[str, int, bytes], object]
 @contextmanager
 def writing_archive(path: Path) -> Iterator[Keep]:
     """Gives a function of a market, a round's number, and its bytes, which have a version."""
-    with replacing(path) as partial, closing(sqlite3.connect(partial)) as db:
-        db.execute("PRAGMA journal_mode = OFF")
+    with new_database(path) as db:
         db.execute(
             "CREATE TABLE rounds (market TEXT, round INT, data BLOB, PRIMARY KEY (round, market))"
         )
         yield lambda *row: db.execute("INSERT INTO rounds VALUES (?, ?, ?)", row)
-        db.commit()
 
 
 def archived_round(path: Path, market: str, number: int) -> ArchivedRound | None:

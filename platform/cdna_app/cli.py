@@ -92,6 +92,7 @@ def main() -> None:
     status = run()
     # Python flushes standard output once more as it exits, and that may be what failed.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # Or Python searches every object for cycles on its way out.
     sys.exit(status)
 
 

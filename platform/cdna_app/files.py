@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from cdna.errors import StorageError
@@ -31,6 +31,15 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         if partial.parent.is_dir():
             partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def new_database(path: Path) -> Iterator[sqlite3.Connection]:
+    """An empty database that becomes `path` if the block succeeds, and so needs no journal."""
+    with replacing(path) as partial, closing(sqlite3.connect(partial)) as db:
+        db.execute("PRAGMA journal_mode = OFF")
+        yield db
+        db.commit()
 
 
 def write_bytes(path: Path, content: bytes) -> None:

@@ -1,7 +1,7 @@
 """The embedded chain and its index, written by a second process while this one runs the market.
 
 On a long replay the two take about equally long. Rounds go down a pipe, and one answer comes back
-when the chain is whole. The index follows, while the replay writes its report.
+when the chain is whole. The index is read back from the chain, a few batches behind.
 """
 
 import gc
@@ -22,11 +22,13 @@ from filelock import FileLock
 from cdna.errors import CdnaError, StorageError
 from cdna.processes import dying_with_parent
 from cdna.records import Round
+from cdna_app.files import new_database
 from cdna_app.run_folder import RunFolder
 from cdna_app.sources import Source
 from cdna_ledger.chain_summary import ChainSummary
 
 _MOST_WAITING = 256
+_BATCHES_A_READ = 8
 _read_round = msgspec.msgpack.Decoder(Round).decode
 
 
@@ -87,7 +89,8 @@ def scribe_for(folder: RunFolder) -> Iterator[Scribe]:
             scribe.end()
 
 
-def _write_chain(folder: RunFolder, pipe: IO[bytes]) -> ChainSummary:
+def _write(folder: RunFolder, pipe: IO[bytes]) -> None:
+    from cdna_ledger.audit.indexer import Indexer
     from cdna_ledger.chain.embedded import operate_embedded
     from cdna_ledger.courier import InstantCourier
     from cdna_ledger.recorder import Recorder
@@ -95,11 +98,17 @@ def _write_chain(folder: RunFolder, pipe: IO[bytes]) -> ChainSummary:
     with (
         TemporaryFile(dir=folder.path, buffering=0) as spool,
         operate_embedded(folder.chain) as operator,
+        new_database(folder.index) as db,
     ):
         recorder = Recorder(InstantCourier(operator, 0), spool)
+        indexer, indexed = Indexer(operator.ledger, db, Source(folder).names() or {}), 0
         while frame := _exactly(pipe, int.from_bytes(_exactly(pipe, 8))):
             recorder.add(_read_round(frame))
-        return recorder.finish()
+            if recorder.recorded >= indexed + _BATCHES_A_READ:
+                indexer.catch_up()
+                indexed = recorder.recorded
+        _answer(recorder.finish())
+        indexer.finish()
 
 
 def _exactly(pipe: IO[bytes], size: int) -> bytes:
@@ -118,12 +127,10 @@ def _main(folder: RunFolder) -> None:
     # The scribe of a run that was killed may still be at its last rounds.
     with FileLock(folder.path / ".scribe.lock"):
         try:
-            _answer(_write_chain(folder, sys.stdin.buffer))
+            _write(folder, sys.stdin.buffer)
         except CdnaError as error:
-            _answer(error)
-            return
-        with suppress(CdnaError):  # The replay then tries for itself, and says what is wrong.
-            Source(folder).write_index(None)
+            _answer(error)  # If the chain is whole by now, the replay builds the index itself.
+    gc.freeze()
 
 
 if __name__ == "__main__":

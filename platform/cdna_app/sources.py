@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from cdna.errors import FaultError, InputError, StorageError
 from cdna.processes import cache_folder
-from cdna_app.files import replacing
+from cdna_app.files import new_database
 from cdna_app.run_folder import RunFolder
 from cdna_ledger.audit.index_file import is_current, open_read_only
 
@@ -89,15 +89,14 @@ class Source:
         self._write(self.replay.index, end)
 
     def _write(self, path: Path, end: int | None) -> None:
-        with replacing(path) as partial, closing(sqlite3.connect(partial)) as db:
-            db.execute("PRAGMA journal_mode = OFF")
+        with new_database(path) as db:
             self._fill(db, end)
 
     def _fill(self, db: sqlite3.Connection, end: int | None) -> None:
-        from cdna_ledger.audit.verify import build_index
+        from cdna_ledger.audit.indexer import Indexer
 
         with self.ledger() as ledger:
-            build_index(ledger, db, self.names() or {}, end)
+            Indexer(ledger, db, self.names() or {}, end).finish()
 
     def _cached_index(self) -> Path:
         """Named for the chain's head, so that it cannot be stale. Older ones are removed."""

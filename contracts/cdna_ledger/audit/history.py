@@ -30,14 +30,19 @@ class History:
 
     def __init__(self, ledger: Ledger, faults: Faults, end: int | None = None) -> None:
         """Batches from `end` on are checked against the hash chain, and not read further."""
-        self._ledger, self._tip, self._faults = ledger, ledger.tip(), faults
+        self._ledger, self._faults, self._limit = ledger, faults, end
         self._sequence, self._head = 0, EMPTY_HEAD
-        self.end = self._tip.batches if end is None else min(end, self._tip.batches)
-        self.later = self._tip.batches - self.end
+        self.refresh()
         self.head = EMPTY_HEAD
         """After the last batch read."""
         self.unfinished: dict[str, RecordedRound] = {}
         """Each market's round whose last part is not on the chain yet."""
+
+    def refresh(self) -> None:
+        """Move on to the latest block, so that `rounds` gives those recorded since it last ran."""
+        self._tip = self._ledger.tip()
+        self.end = self._tip.batches if self._limit is None else min(self._limit, self._tip.batches)
+        self.later = self._tip.batches - self.end
 
     def rounds(self) -> Iterator[RecordedRound]:
         for batch in self._logged():
@@ -63,7 +68,7 @@ class History:
 
     def _logged(self) -> Iterator[LoggedBatch]:
         try:
-            yield from self._ledger.batches(self._tip.batches)
+            yield from self._ledger.batches(self._tip.batches, first=self._sequence)
         except Exception as error:  # An edited chain makes py-evm fail in ways of every kind.
             if isinstance(error, CdnaError) and error.exit_status != 1:
                 raise

@@ -12,7 +12,6 @@ from cdna.digest import Digest
 from cdna.errors import FaultError, plural, quoted
 from cdna.records import Report, Round, Score, Trade
 from cdna_ledger.audit.accounts import Accounts
-from cdna_ledger.audit.dealings import Dealings
 from cdna_ledger.audit.faults import Faults
 from cdna_ledger.audit.history import History
 from cdna_ledger.audit.index import IndexWriter, differences
@@ -111,15 +110,3 @@ def _notes(history: History) -> list[str]:
         "--contract audits all."
     )
     return [*notes, later] if history.later else notes
-
-
-def build_index(
-    ledger: Ledger, db: sqlite3.Connection, names: Mapping[str, str], end: int | None = None
-) -> None:
-    """Fill the empty `db` from a chain whose hashes hold."""
-    faults, dealings = Faults(), Dealings()
-    writer = IndexWriter(db, dealings, names)
-    for recorded in History(ledger, faults, end).rounds():
-        writer.add(recorded, dealings.add(recorded))
-    faults.refuse("the chain cannot be indexed")
-    writer.finish()
