@@ -192,7 +192,9 @@ def replays() -> None:
         for days in (1, 10):
             size = "--users", 3500, "--hours", 24 * days
             process(*CDNA, "generate", *size, "--out", folder / f"{days}.csv")
-        for attempt in range(3):
+        for attempt in range(6):
+            if attempt == 3:  # In the middle, since a machine's pace drifts over minutes.
+                ten, more = replay(folder / "10.csv", "--out", folder / "ten")
             took, megabytes = replay(folder / "1.csv", "--out", folder / str(attempt))
             trades = json.loads((folder / f"{attempt}/summary.json").read_text())["trades"]
             runs.append((took, megabytes, seconds(partial(sign_and_check, 2 * trades))))
@@ -200,7 +202,6 @@ def replays() -> None:
         figure = f"{day / signing:.2f}× ({day:.1f} s, {signing:.1f} s)"
         row("a day, against its signatures", figure, "≤ 2×", day <= 2 * signing)
         row("  auditing it", f"{process(*CDNA, 'audit', 'verify', folder / '0')[0]:.1f} s")
-        ten, more = replay(folder / "10.csv", "--out", folder / "ten")
     row("ten days against one: time", f"{ten / day:.1f}× ({ten:.0f} s)", "≤ 11×", ten <= 11 * day)
     figure = f"{more / megabytes:.2f}× ({more:.0f} MB, {megabytes:.0f} MB)"
     row("  memory", figure, "≤ 1.5×", more <= 1.5 * megabytes)
