@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PINNED := --quiet --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --disable-pip-version-check $(PINNED)
 
 .PHONY: install demo test quick lint contract schemas pins
 
@@ -32,7 +34,10 @@ pins: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt
 
+# uv is several times quicker, but only pip knows of a mirror that is set in pip's own settings.
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[dev]"
+	$(PIP) uv
+	$(BIN)/uv pip install --python .venv --compile-bytecode $(PINNED) --editable ".[dev]" \
+		|| $(PIP) --editable ".[dev]"
 	touch $@

@@ -70,6 +70,8 @@ def test_the_audit_lists_gangs_and_nobody_honest(replay, behaviour, kind):
     assert all(group["rated_inside"] == 1 and group["trades"] >= 3 for group in found)
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("live")  # Which has the day at hand.
 def test_the_audit_suspects_nobody_in_a_day_without_cheats(day):
     assert cdna("audit", "suspects", day[1], "--json").json["groups"] == []
 
