@@ -1,15 +1,19 @@
 """Putting a replay's rounds on the chain."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryFile
 from typing import IO
 
 from cdna.errors import ServiceError, StorageError
 from cdna.records import Round
 from cdna_ledger.batches import Batch, Packer
+from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.chain.transactions import POLL_S
 from cdna_ledger.chain_summary import ChainSummary
-from cdna_ledger.courier import Courier, diverged
+from cdna_ledger.courier import Courier, InstantCourier, diverged
 from cdna_ledger.hashing import EMPTY_HEAD, next_head, to_hex
 
 _MOST_UNCONFIRMED = 16
@@ -26,11 +30,12 @@ class Recorder:
     def __init__(self, courier: Courier, spool: IO[bytes], base: int = 0) -> None:
         """The run begins after `base` batches. `spool` keeps its own, should blocks be undone."""
         self._courier, self._spool, self._packer = courier, spool, Packer()
+        self.ledger = courier.operator.ledger
         self._base = self._confirmed = base
         self._ends = [0]
         self.wait: Callable[[float], None] = time.sleep
         """How to pass some seconds while the chain is behind."""
-        self._head = courier.operator.ledger.batch(base - 1).head if base else EMPTY_HEAD
+        self._head = self.ledger.batch(base - 1).head if base else EMPTY_HEAD
 
     def add(self, round_: Round) -> None:
         for batch in self._packer.add(round_):
@@ -54,7 +59,7 @@ class Recorder:
             self.record(batch)
         self._deliver(leaving=0)
         sequences = range(self._base, self._end)
-        if sequences and self._courier.operator.ledger.batch(self._end - 1).head != self._head:
+        if sequences and self.ledger.batch(self._end - 1).head != self._head:
             raise diverged(self._end - 1)
         return ChainSummary(
             to_hex(self._head), len(sequences), sum(map(self._courier.gas_used, sequences))
@@ -94,3 +99,12 @@ class Recorder:
             if time.monotonic() - progressed > _STALL_S:
                 raise ServiceError(f"batch {self._confirmed} was not confirmed in {_STALL_S:g} s.")
             self.wait(POLL_S)
+
+
+@contextmanager
+def embedded_recorder(chain: Path) -> Iterator[Recorder]:
+    with (
+        TemporaryFile(dir=chain.parent, buffering=0) as spool,
+        operate_embedded(chain) as operator,
+    ):
+        yield Recorder(InstantCourier(operator, 0), spool)

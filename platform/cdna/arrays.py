@@ -99,6 +99,12 @@ def offsets(counts: Ints) -> Ints:
     return starts
 
 
+def ranges(first: Ints, counts: Ints) -> Ints:
+    """The `counts` numbers from each `first` on, end to end."""
+    starts = offsets(counts)
+    return np.asarray(np.arange(starts[-1]) + np.repeat(first - starts[:-1], counts))
+
+
 def grown(array: NDArray[Any], length: int, fill: float = 0) -> NDArray[Any]:
     """`array` with room for `length` items, doubling so that growth is linear overall."""
     if length <= len(array):

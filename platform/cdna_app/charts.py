@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from cdna.arrays import Floats
 from cdna_app.estimates import estimate
+from cdna_app.files import write_bytes, write_text
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#7f7f7f", "#e69f00")
 _MARKERS = "osD^vP"
@@ -41,7 +43,14 @@ class Chart(NamedTuple):
     panels: Sequence[Panel]
     columns: int = 2
 
-    def png(self) -> bytes:
+    def save(self, folder: Path) -> bytes:
+        """Write the image and its data. Returns the image."""
+        image = self._png()
+        write_bytes(folder / f"{self.name}.png", image)
+        write_text(folder / f"{self.name}.csv", self._csv())
+        return image
+
+    def _png(self) -> bytes:
         columns = min(len(self.panels), self.columns)
         rows = -(-len(self.panels) // columns)
         figure = Figure(figsize=(max(5.2 * columns, 6.5), 4.2 * rows + 0.4), layout="constrained")
@@ -52,7 +61,7 @@ class Chart(NamedTuple):
         figure.savefig(image, format="png", dpi=110)
         return image.getvalue()
 
-    def csv(self) -> str:
+    def _csv(self) -> str:
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(["panel", "series", "x_label", "x", "y_label", "mean", "low", "high"])

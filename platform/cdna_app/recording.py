@@ -50,20 +50,16 @@ class Attachment(NamedTuple):
         if self.choice.where == "none":
             yield None
             return
-        from cdna_ledger.chain.embedded import operate_embedded
-        from cdna_ledger.courier import InstantCourier, NodeCourier
-        from cdna_ledger.recorder import Recorder
+        from cdna_ledger.courier import NodeCourier
+        from cdna_ledger.recorder import Recorder, embedded_recorder
 
         if self.operator:
             courier = NodeCourier(self.operator, self.base, self.choice.confirmations, sends=sends)
             with TemporaryFile(dir=chain.parent, buffering=0) as spool:
                 yield Recorder(courier, spool, self.base)
         else:
-            with (
-                TemporaryFile(dir=chain.parent, buffering=0) as spool,
-                operate_embedded(chain) as operator,
-            ):
-                yield Recorder(InstantCourier(operator, 0), spool)
+            with embedded_recorder(chain) as recorder:
+                yield recorder
 
 
 def attach(choice: LedgerChoice, folder: RunFolder, trace: Trace, *, afresh: bool) -> Attachment:

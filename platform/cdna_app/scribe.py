@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from queue import Queue
-from tempfile import TemporaryFile
 from threading import Thread
 from typing import IO
 
@@ -91,17 +90,10 @@ def scribe_for(folder: RunFolder) -> Iterator[Scribe]:
 
 def _write(folder: RunFolder, pipe: IO[bytes]) -> None:
     from cdna_ledger.audit.indexer import Indexer
-    from cdna_ledger.chain.embedded import operate_embedded
-    from cdna_ledger.courier import InstantCourier
-    from cdna_ledger.recorder import Recorder
+    from cdna_ledger.recorder import embedded_recorder
 
-    with (
-        TemporaryFile(dir=folder.path, buffering=0) as spool,
-        operate_embedded(folder.chain) as operator,
-        new_database(folder.index) as db,
-    ):
-        recorder = Recorder(InstantCourier(operator, 0), spool)
-        indexer, indexed = Indexer(operator.ledger, db, Source(folder).names() or {}), 0
+    with embedded_recorder(folder.chain) as recorder, new_database(folder.index) as db:
+        indexer, indexed = Indexer(recorder.ledger, db, Source(folder).names() or {}), 0
         while frame := _exactly(pipe, int.from_bytes(_exactly(pipe, 8))):
             recorder.add(_read_round(frame))
             if recorder.recorded >= indexed + _BATCHES_A_READ:

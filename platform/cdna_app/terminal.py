@@ -8,9 +8,14 @@ from contextlib import contextmanager
 from typing import IO, Any
 
 from cdna.errors import printable
+from cdna.units import MICRO_PER_CREDIT
 
 _QUIET_S = 5
 """How long work may go on without a word, where there is no terminal to draw a bar on."""
+
+
+def in_credits(micro: int) -> str:
+    return f"{micro / MICRO_PER_CREDIT:,.6f} credits"
 
 
 def print_json(content: object) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import Ints, Rows, record
+from cdna.arrays import Ints, Rows, ranges, record
 from cdna.market.neighbours import Neighbours
 
 GIVEN_OF_BUYER = ("x", "y", "min_sinr_db", "start_s", "duration_s", "plan_gb", "max_gb", "subsidy")
@@ -52,6 +52,4 @@ class Game(NamedTuple):
         return int((self.spans["end"] - self.spans["start"]).sum())
 
     def all_links(self) -> Ints:
-        start, counts = self.spans["start"], self.spans["end"] - self.spans["start"]
-        skipped = start - (np.cumsum(counts) - counts)
-        return np.asarray(np.arange(counts.sum()) + np.repeat(skipped, counts))
+        return ranges(self.spans["start"], self.spans["end"] - self.spans["start"])

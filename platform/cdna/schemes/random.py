@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cdna.arrays import offsets
 from cdna.market.outcome import Outcome
 from cdna.schemes.problem import Problem
 from cdna.schemes.seller_prices import taken_in_order
@@ -13,7 +14,7 @@ def random(problem: Problem) -> Outcome:
     keys = keys_of(network.snapshot.buyers.id, problem.seed)[network.buyer_number]
     in_range = np.flatnonzero(game.pairs["capacity"] > 0)
     counts = np.bincount(game.near_buyer.owners()[in_range], minlength=len(keys))
-    drawn = np.cumsum(counts) - counts + (draw(keys, "seller") * counts).astype(np.int64)
+    drawn = offsets(counts)[:-1] + (draw(keys, "seller") * counts).astype(np.int64)
     channel = (draw(keys, "channel") * game.channels).astype(np.int64)
 
     links = game.all_links()

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cdna.arrays import NONE, Ints
+from cdna.arrays import NONE, Ints, ranges
+from cdna.market.radio import radio_of
 from cdna.settings import Settings
 from cdna.simulation.behaviours import Behaviour
 from cdna.simulation.population import Population
@@ -65,11 +66,7 @@ def _cut(sessions: Sessions, spell_ms: int) -> tuple[Sessions, Ints]:
     """A session for each spell that one of `sessions` reaches into, with that spell's number."""
     first = sessions.start_ms // spell_ms
     counts = (sessions.end_ms - 1) // spell_ms - first + 1
-    row = np.repeat(np.arange(len(first)), counts)
-    spell, whole = (
-        first[row] + np.arange(len(row)) - (np.cumsum(counts) - counts)[row],
-        sessions.take(row),
-    )
+    spell, whole = ranges(first, counts), sessions.take(np.repeat(np.arange(len(first)), counts))
     start_ms, end_ms = (
         np.maximum(whole.start_ms, spell * spell_ms),
         np.minimum(whole.end_ms, (spell + 1) * spell_ms),
@@ -80,7 +77,7 @@ def _cut(sessions: Sessions, spell_ms: int) -> tuple[Sessions, Ints]:
 
 def _in_hideouts(rows: Sessions, gang: Ints, everyone: Sessions, settings: Settings) -> Sessions:
     """Each gang claims to be at a spot of its own, north of everyone, free of interference."""
-    step_m = 3 * max(settings.market.range_m, settings.market.interference_range_m)
+    step_m = 3 * radio_of(settings.market).reach_m
     line, place = np.divmod(gang, 32)
     x = (
         np.median(everyone.x)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cdna.arrays import Bools, Floats, Ints
+from cdna.arrays import Bools, Floats, Ints, ranges
 from cdna.errors import InputError
+from cdna.market.radio import radio_of
 from cdna.schema import MAX_COORDINATE_M
 from cdna.settings import Settings
 from cdna.simulation.draws import Keys, between, draw
@@ -35,7 +36,7 @@ def _in_cells(trace: Trace, settings: Settings) -> list[Sessions]:
     unplaced = np.isnan(every.y)
     if not unplaced.any():
         return [trace.sessions, trace.tracks]
-    step_m = 3 * max(settings.market.range_m, settings.market.interference_range_m)
+    step_m = 3 * radio_of(settings.market).reach_m
     width = np.ceil(np.sqrt(every.x[unplaced].max() + 1))
     south_m = every.y[~unplaced].min(initial=0) - settings.devices.scatter_m - step_m
 
@@ -74,11 +75,7 @@ def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) ->
             f"the tracks span over {MAX_TRACK_ROUNDS:,} rounds in all. Pass a longer --round."
         )
     stretch = np.repeat(np.arange(len(first)), counts)
-    number = (
-        from_ms[stretch] // round_ms
-        + np.arange(counts.sum())
-        - (np.cumsum(counts) - counts)[stretch]
-    )
+    number = ranges(from_ms // round_ms, counts)
     start_ms = np.maximum(number * round_ms, from_ms[stretch])
     end_ms = np.minimum((number + 1) * round_ms, until_ms[stretch])
 

@@ -27,8 +27,8 @@ def settle(
     terminal.print_facts(
         [
             ("Period", f"{settled.period} {news}"),
-            ("Owed", f"{_credits(settled.owed_to_users_micro)} to users"),
-            ("Owing", f"{_credits(settled.owed_by_users_micro)} by users"),
+            ("Owed", f"{terminal.in_credits(settled.owed_to_users_micro)} to users"),
+            ("Owing", f"{terminal.in_credits(settled.owed_by_users_micro)} by users"),
             ("Deposit", f"{settled.deposit_wei:,} wei"),
             ("Root", settled.root),
         ]
@@ -59,14 +59,10 @@ def claim(
     if as_json:
         terminal.print_json({"user": user, **claimed._asdict()})
         return
-    paid = f"{_credits(claimed.paid_micro)} ({claimed.paid_wei:,} wei) to {address}"
+    paid = f"{terminal.in_credits(claimed.paid_micro)} ({claimed.paid_wei:,} wei) to {address}"
     terminal.print_facts(
         [
-            ("Balance", _credits(claimed.balance_micro)),
+            ("Balance", terminal.in_credits(claimed.balance_micro)),
             ("Paid", paid if claimed.tx else "nothing: no more is owed"),
         ]
     )
-
-
-def _credits(micro: int) -> str:
-    return f"{micro / 10**6:,.6f} credits"

@@ -125,7 +125,7 @@ def statement(
     as_json: AsJson = False,
 ) -> None:
     """Show a user's bill: what it bought and sold, its balance, and what it has been paid."""
-    from cdna.units import BYTES_PER_GB, MICRO_PER_CREDIT
+    from cdna.units import BYTES_PER_GB
     from cdna_app import terminal
     from cdna_ledger.audit import statements
 
@@ -140,7 +140,7 @@ def statement(
         return
 
     def credits(field: str) -> str:
-        return f"{bill[field] / MICRO_PER_CREDIT:,.6f} credits"
+        return terminal.in_credits(bill[field])
 
     shown = ["trade", "time", "role", "partner", "delivered", "paid", "settled_micro"]
     terminal.print_table(shown, [[line[name] for name in shown] for line in bill["lines"]])

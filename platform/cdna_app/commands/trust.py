@@ -46,7 +46,6 @@ def bench(
 ) -> None:
     """Run every model against every way to cheat, by 10%, 30% and 50% of users."""
     from cdna_app import terminal
-    from cdna_app.files import write_bytes, write_text
     from cdna_app.trust_bench import table
 
     out.mkdir(parents=True, exist_ok=True)
@@ -54,8 +53,7 @@ def bench(
     with terminal.progress("Benching", "replays") as advance:
         found = table.bench(range(seed, seed + runs), on_progress=advance)
     for chart in table.charts(found):
-        write_bytes(out / f"{chart.name}.png", chart.png())
-        write_text(out / f"{chart.name}.csv", chart.csv())
+        chart.save(out)
     rows = table.rows(found)
     if as_json:
         terminal.print_json({"seed": seed, "runs": runs, "measures": table.MEASURES, "rows": rows})

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cdna_app.files import write_bytes, write_text
+from cdna_app.files import write_text
 from cdna_app.pages import render
 from cdna_app.paper import prices, reconfiguration, schemes, trust
 from cdna_app.paper.claims import claims
@@ -32,15 +32,11 @@ def evaluate(
     compared, priced, trusted, timed = map(_stacked, found)
 
     charts = sorted([*schemes.charts(compared), *prices.charts(priced), *trust.charts(trusted)])
-    images = {chart.name: chart.png() for chart in charts}
-    for chart in charts:
-        write_bytes(folder / f"{chart.name}.png", images[chart.name])
-        write_text(folder / f"{chart.name}.csv", chart.csv())
+    figures = [(chart, b64encode(chart.save(folder)).decode()) for chart in charts]
     verdicts = [claim._asdict() for claim in claims(compared, priced, trusted, timed)]
     table = reconfiguration.table(timed)
     write_text(folder / "table4.csv", _csv(table))
     write_text(folder / "claims.csv", _csv(verdicts))
-    figures = [(chart, b64encode(images[chart.name]).decode()) for chart in charts]
     page = render("paper.html", runs=runs, seed=seed, claims=verdicts, figures=figures, table=table)
     write_text(folder / "index.html", page)
     return {"runs": runs, "seed": seed, "claims": verdicts, "page": str(folder / "index.html")}
