@@ -50,26 +50,20 @@ def explain(snapshot: Snapshot, result: dict[str, Any], buyer: str) -> dict[str,
 def _figures(
     snapshot: Snapshot, result: dict[str, Any], i: int, j: int, distance_m: float
 ) -> dict[str, Any]:
-    buyers, sellers, pairs, settings = (
-        snapshot.buyers,
-        snapshot.sellers,
-        snapshot.overrides,
-        snapshot.settings,
-    )
+    buyers = snapshot.buyers
+    sellers = snapshot.sellers
+    pairs = snapshot.overrides
+    settings = snapshot.settings
     rows = np.flatnonzero((pairs.buyer == i) & (pairs.seller == j))
-    radio, served = (
-        radio_of(settings),
-        [m for m in result["matches"] if m["seller"] == sellers.id[j]],
-    )
+    radio = radio_of(settings)
+    served = [m for m in result["matches"] if m["seller"] == sellers.id[j]]
     available = float((pairs.availability[rows[0]] if len(rows) else sellers.availability[j]).max())
     trust = [
         float(side[rows[0]]) if len(rows) else 1.0
         for side in (pairs.trust_in_seller, pairs.trust_in_buyer)
     ]
-    offered, needed = (
-        available * capacity(radio, distance_m**2),
-        min_capacity(buyers.min_sinr_db[i]),
-    )
+    offered = available * capacity(radio, distance_m**2)
+    needed = min_capacity(buyers.min_sinr_db[i])
     ends_s = [side.start_s[at] + side.duration_s[at] for side, at in ((buyers, i), (sellers, j))]
     uncovered_s = float(
         max(sellers.start_s[j] - buyers.start_s[i], 0) + max(ends_s[0] - ends_s[1], 0)

@@ -17,9 +17,9 @@ class Devices:
         return self._key_of(user).address
 
     def signed(self, market: str, matches: Sequence[Match], reports: list[Report]) -> list[Report]:
-        match_of = {match.trade: match for match in matches}
         if self._domain is None:
             return reports
+        match_of = {match.trade: match for match in matches}
         return [
             signed_report(self._key_of(r.user), self._domain, market, match_of[r.trade], r)
             for r in reports

@@ -77,10 +77,8 @@ def _checked(
     kept = archived_round(folder.rounds, market, number)
     if kept is None:
         return None
-    trades, matches = (
-        queries.trades(db, market=market, round=number).dicts(),
-        kept.result["matches"],
-    )
+    trades = queries.trades(db, market=market, round=number).dicts()
+    matches = kept.result["matches"]
     if len(trades) != len(matches) or any(
         any(trade[name] != match[name] for name in ("buyer", "seller", "channel"))
         or abs(trade["volume_bytes"] - match["volume_gb"] * BYTES_PER_GB) > 1

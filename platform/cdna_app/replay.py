@@ -66,17 +66,13 @@ def _replay(
     speed: float | None,
     on_progress: Progress,
 ) -> None:
-    settings, attached = (
-        folder.manifest().settings,
-        attach(ledger, folder, trace, afresh=transport.forgets),
-    )
+    settings = folder.manifest().settings
+    attached = attach(ledger, folder, trace, afresh=transport.forgets)
     folder.index.unlink(missing_ok=True)
     domain = attached.operator.ledger.domain if attached.operator else EMBEDDED
     unchecked = ledger.where == "none" and transport.stream_name() is None
-    devices, tally = (
-        Devices(settings.seed, None if unchecked else domain),
-        Tally(attached.restored.digest),
-    )
+    devices = Devices(settings.seed, None if unchecked else domain)
+    tally = Tally(attached.restored.digest)
     origin_s = next(
         (engine.charter.origin_s for engine in attached.restored.engines.values()), None
     )

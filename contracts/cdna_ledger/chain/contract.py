@@ -23,7 +23,6 @@ _MOST_BLOCKS = 64
 class Tip(NamedTuple):
     """The contract's state at one block."""
 
-    block: int
     batches: int
     head: bytes
 
@@ -47,11 +46,9 @@ class Ledger:
     def __init__(
         self, web3: Web3, address: str, check_storage: Callable[[], None] = lambda: None
     ) -> None:
-        self.web3, self.address, self.check_storage = (
-            web3,
-            to_checksum_address(address),
-            check_storage,
-        )
+        self.web3 = web3
+        self.address = to_checksum_address(address)
+        self.check_storage = check_storage
         self.contract = web3.eth.contract(self.address, abi=artifact()["abi"])
 
     @cached_property
@@ -74,7 +71,7 @@ class Ledger:
 
     def tip(self) -> Tip:
         block = self.web3.eth.block_number
-        return Tip(block, self.call("batches", block=block), self.call("head", block=block))
+        return Tip(self.call("batches", block=block), self.call("head", block=block))
 
     def settlements(self) -> list[Settlement]:
         return [Settlement(*self.call("settlements", n)) for n in range(self.call("periods"))]

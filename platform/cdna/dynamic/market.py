@@ -85,10 +85,8 @@ class Market:
             if not self._sellers.free:
                 return 1
             at = self._sellers.free[-1]
-            self._sellers.rows[at], self._arena.terms.availability[at] = (
-                row,
-                entry.availability or 1,
-            )
+            self._sellers.rows[at] = row
+            self._arena.terms.availability[at] = entry.availability or 1
             return changes.add_seller(self._arena, at, self._buyers.around(entry.x, entry.y))
 
         self._change(attempt)

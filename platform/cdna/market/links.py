@@ -49,10 +49,8 @@ def link_buyers(game: Game, terms: Terms, first: int, end: int, free: int) -> in
     """List these buyers' links from row `free` on, and return the next free row."""
     for i in range(first, end):
         buyer, span = game.buyers[i], game.spans[i]
-        c_min, gb_per_bit = (
-            min_capacity(buyer.min_sinr_db),
-            buyer.duration_s * terms.radio.gb_per_bit,
-        )
+        c_min = min_capacity(buyer.min_sinr_db)
+        gb_per_bit = buyer.duration_s * terms.radio.gb_per_bit
         buyer.base_gb = max(buyer.plan_gb, SMALLEST_PLAN_GB)
         buyer.q_min = min(c_min * gb_per_bit, buyer.max_gb)
         span.start, span.furthest = free, reasons.NO_SELLER_IN_RANGE
@@ -140,10 +138,8 @@ def availability(game: Game, terms: Terms, link: int) -> float:
 @inlined
 def _override(terms: Terms, buyer: int, seller_number: int) -> int:
     """The row of the pair's own terms, or NONE, by bisection."""
-    row, count = (
-        terms.override_start[buyer],
-        terms.override_end[buyer] - terms.override_start[buyer],
-    )
+    row = terms.override_start[buyer]
+    count = terms.override_end[buyer] - terms.override_start[buyer]
     if count == 0:
         return NONE
     while count > 1:

@@ -66,10 +66,8 @@ def best_packing(network: Network, candidates: Ints, volumes: Volumes, limit: Li
 def _annealed(network: Network, links: Ints, gains: Floats) -> Ints:
     game, rows = network.game, network.game.links[links]
     rows["weight"] = np.ceil(gains / gains.max() * WEIGHT_PER_VALUE)
-    spans, edges = (
-        game.spans.copy(),
-        offsets(np.bincount(rows["buyer"], minlength=len(game.buyers))),
-    )
+    spans = game.spans.copy()
+    edges = offsets(np.bincount(rows["buyer"], minlength=len(game.buyers)))
     spans["start"], spans["listed_end"], spans["end"] = edges[:-1], edges[1:], edges[1:]
     matching = empty_matching(game)
     sweeps = min(max(10**8 // len(links), 5), _SWEEPS)

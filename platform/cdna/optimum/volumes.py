@@ -17,10 +17,8 @@ class Volumes:
     ) -> None:
         """`price` is paid for each GB, and `fee` for the link."""
         self.facts, self.seller = facts, seller
-        self._price, self._fee = (
-            np.broadcast_to(price, len(facts)),
-            np.broadcast_to(fee, len(facts)),
-        )
+        self._price = np.broadcast_to(price, len(facts))
+        self._fee = np.broadcast_to(fee, len(facts))
         everything = np.arange(len(facts))
         self.wanted_gb = self._demand_gb(everything, 0.0)
         self.gains = self.gain(everything, self.wanted_gb)

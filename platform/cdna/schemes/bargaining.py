@@ -80,12 +80,10 @@ def _bargain(buyer: Any, seller: Any, pair: Any, terms: Any) -> None:
         else:
             low = middle
     volume, bought, sold = utilities_at(buyer, seller, pair, terms.most_gb, high)
-    terms.price, terms.volume_gb, terms.utility, terms.imbalance = (
-        high,
-        volume,
-        bought,
-        bought - sold,
-    )
+    terms.price = high
+    terms.volume_gb = volume
+    terms.utility = bought
+    terms.imbalance = bought - sold
 
 
 @kernel

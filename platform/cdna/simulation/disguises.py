@@ -67,10 +67,8 @@ def _cut(sessions: Sessions, spell_ms: int) -> tuple[Sessions, Ints]:
     first = sessions.start_ms // spell_ms
     counts = (sessions.end_ms - 1) // spell_ms - first + 1
     spell, whole = ranges(first, counts), sessions.take(np.repeat(np.arange(len(first)), counts))
-    start_ms, end_ms = (
-        np.maximum(whole.start_ms, spell * spell_ms),
-        np.minimum(whole.end_ms, (spell + 1) * spell_ms),
-    )
+    start_ms = np.maximum(whole.start_ms, spell * spell_ms)
+    end_ms = np.minimum(whole.end_ms, (spell + 1) * spell_ms)
     share = (end_ms - start_ms) / (whole.end_ms - whole.start_ms)
     return whole._replace(start_ms=start_ms, end_ms=end_ms, bytes=whole.bytes * share), spell
 

@@ -78,11 +78,8 @@ class Cells:
             ):
                 if is_blank(row):
                     continue
-                if (
-                    reason := Skip.NOT_JSON
-                    if cells is UNPARSED
-                    else self._not_a_session(row, telling)
-                ):
+                reason = Skip.NOT_JSON if cells is UNPARSED else self._not_a_session(row, telling)
+                if reason:
                     self.skipped.setdefault(reason, []).append(line)
                     continue
             self._lines.append(line)

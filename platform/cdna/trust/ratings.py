@@ -42,12 +42,10 @@ class Ratings(NamedTuple):
 
 def read_ratings(path: Path, scale: tuple[float, float], options: ReadOptions) -> Ratings:
     check_time_format(options.time_format)
-    ratings, times, lines, rows = (
-        NumberColumn("rating"),
-        TimeColumn("time", "", options.time_format),
-        [],
-        [],
-    )
+    ratings = NumberColumn("rating")
+    times = TimeColumn("time", "", options.time_format)
+    lines = []
+    rows = []
     with tables_in(path, options) as tables:
         table = next(tables)
         for line, cells in _body(table):

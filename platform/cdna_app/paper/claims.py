@@ -110,10 +110,8 @@ def _speed(timed: Samples) -> list[Claim]:
 def _order_of_data(compared: Samples) -> Claim:
     order = ("centralized", "distributed", "nearest", "hybrid")
     volumes = {name: compared[name, "volume_gb"] for name in order}
-    held, free_gb = (
-        _mean(compared["centralized", "at_minimum"]),
-        _mean(compared["free", "volume_gb"]),
-    )
+    held = _mean(compared["centralized", "at_minimum"])
+    free_gb = _mean(compared["free", "volume_gb"])
     return Claim(
         f"Data carried, from most to least: {', '.join(order)}.",
         ", ".join(f"{name} {estimate(_by_run(runs)):.2f}" for name, runs in volumes.items())
