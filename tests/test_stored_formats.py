@@ -37,6 +37,16 @@ def test_a_stored_runs_settings_are_accepted(run, small_trace, tmp_path):
     assert cdna("replay", small_trace, "--out", tmp_path / "new", *options).json["trades"] > 0
 
 
+def test_a_run_that_release_1_left_unfinished_resumes_to_its_digest_and_head(tmp_path):
+    """The replay was killed when the first of its two batches was on the chain."""
+    run = shutil.copytree(STORED / "unfinished-1", tmp_path / "run")
+    assert cdna("audit", "verify", run, "--json").json["batches"] == 1
+    summary = cdna("replay", STORED / "town.csv", "--out", run, "--resume", "--json").json
+    assert summary["digest"] == "5802e68763938c46eee6efc463a70ac43e6cda4db681e26498ff4f56a045cc0d"
+    head = "0x046b17e13ea1d89e2a78d9f27dc98d38a592e3c9afc2ffe045254c4e617d9b12"
+    assert cdna("audit", "verify", run, "--expect-head", head, "--json").json["batches"] == 2
+
+
 @pytest.mark.parametrize("folder", sorted(STORED.glob("workers-*")), ids=lambda path: path.name)
 def test_workers_go_on_from_stored_checkpoints_and_entries(folder):
     """They were saved with one trade made, and a report on it still in the journal."""
