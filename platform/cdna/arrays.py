@@ -1,6 +1,5 @@
 """Array types, and the decorators that compile loops over them."""
 
-import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -13,6 +12,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+import cdna
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.signedinteger[Any]]
 Bools = NDArray[np.bool_]
@@ -20,8 +21,6 @@ Rows = NDArray[Any]
 """An array with a structured dtype."""
 
 F = TypeVar("F", bound=Callable[..., object])
-
-_MAKES_KERNELS = re.compile(rb"@kernel|@inner|@inlined|as kernels (know|see)")
 
 _STRETCH = 128
 
@@ -56,20 +55,18 @@ def _compile(function: F, **options: Any) -> F:
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No folder can be written, so every run compiles.
         compiled.enable_caching()
-        compiled._cache._cache_file._version += _sources_stamp()
+        compiled._cache._cache_file._version += source_hash(Path(cdna.__file__).parent)
     return cast(F, compiled)
 
 
 @cache
-def _sources_stamp() -> str:
-    """A hash of all that kernels are made from.
+def source_hash(package: Path) -> str:
+    """Hash every source file under `package`, so that any edit invalidates the cached kernels.
 
-    Numba watches only a kernel's own file, and would keep a stale copy of what it calls. As
-    part of the cache's version, the hash is compared before any stale type is unpickled.
+    Numba watches only a kernel's own file, and would keep a stale copy of the code that it calls.
+    The hash is part of the cache's version, which Numba compares before it unpickles anything.
     """
-    package = Path(__file__).parent
-    sources = [path.read_bytes() for path in sorted(package.rglob("*.py"))]
-    return sha256(b"".join(filter(_MAKES_KERNELS.search, sources))).hexdigest()
+    return sha256(b"".join(map(Path.read_bytes, sorted(package.rglob("*.py"))))).hexdigest()
 
 
 @inlined

@@ -1,6 +1,5 @@
 """The settings that a market is founded with, and the part of them that goes on record."""
 
-import msgspec
 from msgspec.structs import replace
 
 from cdna.errors import InputError
@@ -10,6 +9,13 @@ from cdna.schemes import scheme_named
 from cdna.settings import Settings, TrustSettings
 from cdna.simulation.behaviours import cheat_shares
 from cdna.trust.reputation import trust_model
+
+# Every digest hashes these keys in this order, so adding one would change them all. Record a later
+# trust setting only in the charters of markets that use it.
+_RECORDED_TRUST_KEYS = (
+    *("model", "prior", "newest_weight", "direct_weight", "steepness", "reference_share"),
+    *("half_life_s", "lowest_share", "highest_share", "passing_share"),
+)
 
 
 def check_settings(settings: Settings) -> None:
@@ -34,7 +40,7 @@ def charter_of(settings: Settings, origin_s: int) -> Charter:
         settings.report_rounds,
         settings.scheme,
         settings.market.trust_threshold,
-        msgspec.to_builtins(settings.trust),
+        {key: getattr(settings.trust, key) for key in _RECORDED_TRUST_KEYS},
     )
 
 
