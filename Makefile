@@ -25,10 +25,10 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 contract: $(READY)
-	$(BIN)/python -m cdna_ledger.artifact
+	$(BIN)/python -m cdna_ledger.contract.artifact
 
 schemas: $(READY)
-	$(BIN)/python -m cdna_streams.schemas docs/schemas
+	$(BIN)/python -m cdna_streams.wire.json_schemas docs/schemas
 
 pins: $(READY)
 	$(BIN)/uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \

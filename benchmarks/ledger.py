@@ -14,21 +14,21 @@ import numpy as np
 import vyper
 
 from cdna.engine.charter import charter_of
-from cdna.records import Round, Trade, User
+from cdna.identity.keccak import to_hex
+from cdna.model.records import Round, Trade, User
+from cdna.runs.folder import RunFolder
 from cdna.settings import Settings
 from cdna.traces.reader import read_trace
 from cdna.traces.synthetic import write_synthetic
-from cdna_app.replay import run_replay
-from cdna_app.run_folder import RunFolder
-from cdna_ledger.audit import queries
-from cdna_ledger.audit.indexer import Indexer
-from cdna_ledger.batches import read_record, unpack
+from cdna_app.replays.run import run_replay
 from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.chain.operator import Operator
 from cdna_ledger.chain.transactions import Transaction
-from cdna_ledger.courier import InstantCourier
-from cdna_ledger.hashing import to_hex
-from cdna_ledger.recorder import Recorder
+from cdna_ledger.format.batches import read_record, unpack
+from cdna_ledger.index import queries
+from cdna_ledger.index.builder import IndexBuilder
+from cdna_ledger.recording.recorder import Recorder
+from cdna_ledger.recording.submitter import InstantSubmitter
 
 USERS, TRADES_A_ROUND = 3500, 1000
 ONE_BY_ONE = """
@@ -58,14 +58,14 @@ def gas_one_by_one(operator: Operator) -> int:
     """For the trade alone, without its money, trust, reports or scores."""
     web3, key = operator.ledger.web3, operator.key
     compiled = vyper.compile_code(ONE_BY_ONE, output_formats=["abi", "bytecode"])
-    made = Transaction(web3, key, {"data": compiled["bytecode"], "gas": 10**6}).land()
+    made = Transaction(web3, key, {"data": compiled["bytecode"], "gas": 10**6}).send_until_mined()
     contract = web3.eth.contract(made["contractAddress"], abi=compiled["abi"])
     data = contract.encode_abi(
         "record", [1, (contract.address, operator.ledger.address, 10**8, 10**5, 7)]
     )
-    return Transaction(web3, key, {"to": contract.address, "data": data, "gas": 10**6}).land()[
-        "gasUsed"
-    ]
+    return Transaction(
+        web3, key, {"to": contract.address, "data": data, "gas": 10**6}
+    ).send_until_mined()["gasUsed"]
 
 
 def fill(operator: Operator, trades: int) -> None:
@@ -73,7 +73,7 @@ def fill(operator: Operator, trades: int) -> None:
     random = np.random.default_rng(0)
     users = [User(number, number.to_bytes(20), 1) for number in range(1, USERS + 1)]
     with TemporaryFile() as spool:
-        recorder = Recorder(InstantCourier(operator, 0), spool)
+        recorder = Recorder(InstantSubmitter(operator, 0), spool)
         recorder.add(Round("main", 0, [charter_of(Settings(), 0), *users]))
         for first in range(0, trades, TRADES_A_ROUND):
             pairs = random.integers(1, USERS + 1, (TRADES_A_ROUND, 2)).tolist()
@@ -86,7 +86,7 @@ def fill(operator: Operator, trades: int) -> None:
 def query_seconds(operator: Operator, folder: Path) -> tuple[float, float]:
     ledger, user = operator.ledger, 110
     with closing(sqlite3.connect(folder / "index.sqlite")) as db:
-        Indexer(ledger, db, {}).finish()
+        IndexBuilder(ledger, db, {}).finish()
     began = time.perf_counter()
     with closing(sqlite3.connect(folder / "index.sqlite")) as db:
         indexed = queries.trades(db, user=to_hex(user.to_bytes(20))).dicts()

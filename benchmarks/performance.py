@@ -22,12 +22,12 @@ from matching.games import HospitalResident
 from scipy.spatial import KDTree
 
 import cdna
-from cdna.events import Match, Report
+from cdna.identity.keys import Key
+from cdna.identity.signing import EMBEDDED, report_digest, signed_report, signer
+from cdna.model.events import Match, Report
 from cdna.simulation.markets import city, random_market
 from cdna.traces.projection import project
-from cdna_app.paper import reconfiguration
-from cdna_ledger.keys import Key
-from cdna_ledger.signing import EMBEDDED, report_digest, signed_report, signer
+from cdna_app.experiments.paper import reconfiguration
 
 CDNA = (sys.executable, "-m", "cdna_app")
 SHARED = Path(os.environ.get("CDNA_SHARED") or Path(__file__).parents[2] / "shared")
@@ -94,8 +94,8 @@ def quality() -> None:
 
 def clearing() -> None:
     small, middle, large = (city(FIRST_SEED, buyers) for buyers in (4000, 10_000, 100_000))
-    game = cdna.clear(small).network.game
-    pairs = sorted(set(game.links[game.all_links()][["buyer", "seller"]].tolist()))
+    tables = cdna.clear(small).network.tables
+    pairs = sorted(set(tables.links[tables.all_links()][["buyer", "seller"]].tolist()))
     ours, theirs = medians(partial(cdna.clear, small), partial(hospital_resident, pairs))
     figure = f"{theirs / ours:.0f}× ({1e3 * ours:.0f} ms, {theirs:.2f} s)"
     row("4,000 buyers, against matching", figure, "≥ 50×", theirs / ours >= 50)
@@ -121,12 +121,12 @@ def hospital_resident(pairs: list[tuple[int, int]]) -> None:
     for buyer, seller in pairs:
         residents.setdefault(f"b{buyer}", []).append(f"s{seller}")
         hospitals.setdefault(f"s{seller}", []).append(f"b{buyer}")
-    game = partial(
+    create = partial(
         HospitalResident.create_from_dictionaries, residents, hospitals, dict.fromkeys(hospitals, 5)
     )
     sys.setrecursionlimit(10**6)
     threading.stack_size(2**29)
-    thread = threading.Thread(target=lambda: game().solve())
+    thread = threading.Thread(target=lambda: create().solve())
     thread.start()
     thread.join()
     threading.stack_size(0)

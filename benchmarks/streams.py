@@ -17,20 +17,20 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from cdna.events import Bid, Offer, Register
+from cdna.identity.keys import development_gateway, device_key
+from cdna.identity.signing import EMBEDDED
+from cdna.model.events import Bid, Offer, Register
 from cdna.settings import Settings
 from cdna.simulation.markets import city
-from cdna_app.dev_cluster import start_worker
-from cdna_ledger.keys import development_gateway, device_key
-from cdna_ledger.signing import EMBEDDED
+from cdna_app.dev.broker import DevBroker
+from cdna_app.dev.cluster import start_worker
 from cdna_streams import Client
-from cdna_streams.broker import Broker
-from cdna_streams.config import Config
-from cdna_streams.dev_broker import DevBroker
-from cdna_streams.messages import Close, Open, Result
-from cdna_streams.requests import Requests
-from cdna_streams.topics import Output, Topic, market_key
-from cdna_streams.worker import faust_app
+from cdna_streams.clients.signer import MessageSigner
+from cdna_streams.kafka.broker import Broker
+from cdna_streams.kafka.config import Config
+from cdna_streams.runtime.worker import faust_app
+from cdna_streams.wire.messages import Close, Open, Result
+from cdna_streams.wire.topics import Output, Topic, market_key
 
 GATEWAY = development_gateway()
 BARE_MESSAGES = 30_000
@@ -91,7 +91,7 @@ def pipeline_rate(broker: Broker, run: str) -> float:
     """Bids a second, from sending the first to hearing the last result. Every round is cleared."""
     bids, offers = orders(BUYERS, ROUNDS)
     settings = Settings(billing_period_s=300)  # Or sellers would sell out, and rounds get easier.
-    opening, requests = Open(settings, origin_s=0, chain="none"), Requests(EMBEDDED, run)
+    opening, requests = Open(settings, origin_s=0, chain="none"), MessageSigner(EMBEDDED, run)
 
     def signed(topic: Topic, *events: object) -> list[Output]:
         return list(requests.signed(GATEWAY, topic, "main", events))

@@ -8,12 +8,12 @@ from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
 
+from cdna.runs.folder import RunFolder
 from cdna.settings import DeviceSettings, Settings, TrustSettings
 from cdna.traces.reader import read_trace
 from cdna.traces.trace import Trace
-from cdna_app.recording import LedgerChoice
-from cdna_app.replay import run_replay
-from cdna_app.run_folder import RunFolder
+from cdna_app.replays.ledger_setup import LedgerChoice
+from cdna_app.replays.run import run_replay
 
 SEEDS = range(5)
 

@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -31,10 +32,16 @@ def small_trace(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def small_run(tmp_path_factory, small_trace):
-    """A finished run. Tests that change it work on a copy."""
+    """A finished run. A test that changes it takes the fixture `run` instead."""
     path = tmp_path_factory.mktemp("run") / "run"
     cdna("replay", small_trace, "--out", path)
     return path
+
+
+@pytest.fixture
+def run(small_run, tmp_path):
+    """A copy of the finished run, which a test may change."""
+    return shutil.copytree(small_run, tmp_path / "run")
 
 
 @pytest.fixture(scope="session")
@@ -68,5 +75,5 @@ def anvil(tmp_path_factory):
 def _indexes_go_to_a_scratch_folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         folder = tmp_path_factory.mktemp("indexes")
-        patch.setattr("cdna_app.sources.cache_folder", lambda: folder)
+        patch.setattr("cdna_app.audit.source.cache_folder", lambda: folder)
         yield

@@ -9,10 +9,10 @@ import msgspec
 import pytest
 
 from cdna import Reason, load_snapshot
-from cdna.events import Refusal
+from cdna.model.events import Refusal
 from cdna.settings import Settings
 from cdna.traces.trace import Skip
-from cdna_streams.config import Config
+from cdna_streams.kafka.config import Config
 from tests.support.command import cdna
 
 PROJECT = Path(__file__).parents[1]

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from cdna_streams.checkpoints import Checkpoint
-from cdna_streams.entries import read_batches
-from cdna_streams.topics import Output, Topic
+from cdna_streams.runtime.checkpoints import Checkpoint
+from cdna_streams.wire.entries import read_batches
+from cdna_streams.wire.topics import Output, Topic
 from tests.support.command import cdna
 from tests.support.stages import Pipeline
 

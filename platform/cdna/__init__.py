@@ -7,10 +7,10 @@ from cdna.errors import CdnaError, InputError, ServiceError
 
 if TYPE_CHECKING:
     from cdna.clearing import Clearing, clear
-    from cdna.dynamic.market import Market
-    from cdna.market.reasons import Reason
+    from cdna.incremental_market import Market
     from cdna.market.snapshot import Snapshot
     from cdna.market.snapshot_format import load_snapshot
+    from cdna.model.reasons import Reason
     from cdna.schemes import register_scheme
     from cdna.schemes.ranking import Links
 
@@ -32,8 +32,8 @@ __all__ = [
 _HOMES = {
     "Clearing": "cdna.clearing",
     "Links": "cdna.schemes.ranking",
-    "Market": "cdna.dynamic.market",
-    "Reason": "cdna.market.reasons",
+    "Market": "cdna.incremental_market",
+    "Reason": "cdna.model.reasons",
     "Snapshot": "cdna.market.snapshot",
     "clear": "cdna.clearing",
     "load_snapshot": "cdna.market.snapshot_format",

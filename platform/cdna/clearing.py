@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdna.arrays import NONE, Ints
-from cdna.errors import FaultError, InputError, quoted
+from cdna.documents.wording import quoted
+from cdna.errors import FaultError, InputError
 from cdna.market.network import Network, build_network
 from cdna.market.outcome import Outcome
-from cdna.market.pricing import HIGHEST_PRICE
-from cdna.market.reasons import REASONS, Reason
-from cdna.market.review import Review, review
+from cdna.market.result_check import ResultCheck, check_result
 from cdna.market.snapshot import Snapshot
+from cdna.model.reasons import REASONS, Reason
+from cdna.numeric.arrays import NONE, Ints
+from cdna.rules.pricing import HIGHEST_PRICE
 from cdna.schemes import scheme_named
 from cdna.schemes.problem import Problem
 
@@ -37,7 +38,7 @@ class Clearing:
     scheme: str
     network: Network
     outcome: Outcome
-    review: Review
+    check: ResultCheck
 
     @property
     def value(self) -> float:
@@ -46,11 +47,11 @@ class Clearing:
 
     @property
     def unstable(self) -> bool:
-        return self.scheme == _PROMISES_STABILITY and self.review.blocking_pairs > 0
+        return self.scheme == _PROMISES_STABILITY and self.check.blocking_pairs > 0
 
     def matched(self) -> Matched:
         network, outcome = self.network, self.outcome
-        links = network.game.links[outcome.links]
+        links = network.tables.links[outcome.links]
         buyer = network.buyer_number[links["buyer"]]
         order = np.argsort(buyer)
         seller = network.seller_number[links["seller"]]
@@ -59,8 +60,8 @@ class Clearing:
     def unmatched(self) -> list[tuple[str, Reason]]:
         network, ids = self.network, self.network.snapshot.buyers.id
         reason = np.empty(len(ids), np.int64)
-        reason[network.buyer_number] = self.review.reason
-        reason[network.buyer_number[network.game.links["buyer"][self.outcome.links]]] = NONE
+        reason[network.buyer_number] = self.check.reason
+        reason[network.buyer_number[network.tables.links["buyer"][self.outcome.links]]] = NONE
         buyers, codes = np.flatnonzero(reason != NONE).tolist(), reason[reason != NONE].tolist()
         return [(ids[buyer], REASONS[code]) for buyer, code in zip(buyers, codes, strict=True)]
 
@@ -90,7 +91,7 @@ class Clearing:
                 )
             ],
             "unmatched": [{"buyer": id_, "reason": why.value} for id_, why in self.unmatched()],
-            "usable_links": self.network.game.link_count(),
+            "usable_links": self.network.tables.link_count(),
             "value": self.value,
             "utility": {
                 name: float(each.sum()) for name, each in outcome.utility._asdict().items()
@@ -104,7 +105,7 @@ class Clearing:
             ):
                 match["agreed_gb"] = agreed_gb
         if self.scheme == _PROMISES_STABILITY:
-            result |= {"stable": not self.unstable, "blocking_pairs": self.review.blocking_pairs}
+            result |= {"stable": not self.unstable, "blocking_pairs": self.check.blocking_pairs}
         return result
 
     def __repr__(self) -> str:
@@ -148,13 +149,13 @@ def clear_from(snapshot: Snapshot, scheme: str, seller: Ints, channel: Ints, see
 
 
 def solve(problem: Problem, scheme: str) -> Clearing:
-    return reviewed(scheme, problem.network, scheme_named(scheme)(problem))
+    return checked(scheme, problem.network, scheme_named(scheme)(problem))
 
 
-def reviewed(scheme: str, network: Network, outcome: Outcome) -> Clearing:
-    verdict = review(network, outcome)
-    if verdict.faults:
+def checked(scheme: str, network: Network, outcome: Outcome) -> Clearing:
+    check = check_result(network, outcome)
+    if check.faults:
         raise FaultError(
-            f"the {scheme} scheme broke the market's rules: {'; '.join(verdict.faults)}."
+            f"the {scheme} scheme broke the market's rules: {'; '.join(check.faults)}."
         )
-    return Clearing(scheme, network, outcome, verdict)
+    return Clearing(scheme, network, outcome, check)

@@ -8,9 +8,10 @@ import msgspec
 import tomli_w
 from msgspec import Meta
 
-from cdna.schema import Channels, Credits, Decibels, Gigabytes, Id, Share, Strict, validated
-from cdna.text import read_toml
-from cdna.units import DAY_S
+from cdna.documents.reading import read_toml
+from cdna.documents.validation import Strict, validated
+from cdna.model.ranges import Channels, Credits, Decibels, Gigabytes, Id, Share
+from cdna.model.units import DAY_S
 
 Metres = Annotated[float, Meta(ge=1, le=1e6)]
 Positive = Annotated[float, Meta(gt=0, le=1e15)]

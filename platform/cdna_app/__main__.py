@@ -1,3 +1,3 @@
-from cdna_app.cli import main
+from cdna_app.cli.main import main
 
 main()

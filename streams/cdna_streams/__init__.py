@@ -1,9 +1,19 @@
 """The market on Kafka. The names in `__all__` are public."""
 
-from cdna.events import Bid, Channel, Match, Offer, Register, Report, Score, Unmatched, Withdraw
-from cdna_ledger.keys import Key
-from cdna_streams.client import Client
-from cdna_streams.messages import Rejection
+from cdna.identity.keys import Key
+from cdna.model.events import (
+    Bid,
+    Channel,
+    Match,
+    Offer,
+    Register,
+    Report,
+    Score,
+    Unmatched,
+    Withdraw,
+)
+from cdna_streams.clients.client import Client
+from cdna_streams.wire.messages import Rejection
 
 __all__ = [
     "Bid",

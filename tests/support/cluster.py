@@ -6,11 +6,10 @@ from contextlib import ExitStack
 
 import tomli_w
 
-from cdna_app.dev_cluster import start_worker
-from cdna_streams.broker import Broker
-from cdna_streams.config import load_config
-from cdna_streams.stream_replay import ROLES
-from cdna_streams.topics import Log
+from cdna_app.dev.cluster import start_worker
+from cdna_streams.kafka.broker import ROLES, Broker
+from cdna_streams.kafka.config import load_config
+from cdna_streams.wire.topics import Log
 from tests.support.command import wait_for
 
 

@@ -8,7 +8,7 @@ import time
 from contextlib import redirect_stderr, redirect_stdout
 from typing import NamedTuple
 
-from cdna_app.cli import run
+from cdna_app.cli.main import run
 
 COMMAND = [sys.executable, "-m", "cdna_app"]
 

@@ -3,12 +3,12 @@
 import io
 
 from cdna.engine import Engine
-from cdna.events import Bid, Offer, Register, Report
+from cdna.identity.keys import device_key
+from cdna.identity.signing import EMBEDDED, signed_report
+from cdna.model.events import Bid, Offer, Register, Report
 from cdna.settings import Settings
-from cdna_ledger.courier import InstantCourier
-from cdna_ledger.keys import device_key
-from cdna_ledger.recorder import Recorder
-from cdna_ledger.signing import EMBEDDED, signed_report
+from cdna_ledger.recording.recorder import Recorder
+from cdna_ledger.recording.submitter import InstantSubmitter
 
 KEYS = {user: device_key(0, user) for user in "abs"}
 
@@ -36,7 +36,7 @@ def true_history(rounds=3, domain=EMBEDDED):
 
 def record(operator, history):
     base = operator.ledger.tip().batches
-    recorder = Recorder(InstantCourier(operator, base), io.BytesIO(), base)
+    recorder = Recorder(InstantSubmitter(operator, base), io.BytesIO(), base)
     for round_ in history:
         recorder.add(round_)
     return recorder.finish()

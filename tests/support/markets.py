@@ -3,7 +3,7 @@
 from hypothesis import strategies as st
 
 from cdna import load_snapshot
-from cdna.market.checker import Checker
+from cdna.market.reference_check import ReferenceCheck
 from cdna.market.snapshot_format import snapshot_to_dict
 
 CASES = ["paper-10x3", "paper-10x5", "caps-bind", "dense-40x10"]
@@ -21,7 +21,7 @@ def pair(buyer=(), seller=(), link=(), **fields):
 
 
 def checker_of(snapshot):
-    return Checker(snapshot_to_dict(snapshot))
+    return ReferenceCheck(snapshot_to_dict(snapshot))
 
 
 _position = st.integers(0, 18).map(lambda step: step * 50.0)

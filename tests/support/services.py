@@ -4,8 +4,8 @@ import shutil
 import pytest
 
 from cdna import ServiceError
-from cdna_ledger.chain.dev_node import DevNode
-from cdna_streams.dev_broker import DevBroker
+from cdna_app.dev.broker import DevBroker
+from cdna_app.dev.node import DevNode
 
 
 def unavailable(reason):

@@ -6,16 +6,16 @@ from itertools import count
 
 import msgspec
 
-from cdna.events import Match, Report
+from cdna.identity.keys import development_gateway, device_key
+from cdna.identity.signing import EMBEDDED, message_digest, signed_report
+from cdna.model.events import Match, Report
 from cdna.settings import Settings
-from cdna_ledger.keys import development_gateway, device_key
-from cdna_ledger.signing import EMBEDDED, message_digest, signed_report
-from cdna_streams.config import Config
-from cdna_streams.histories import Histories
-from cdna_streams.stages.intake import Intake
-from cdna_streams.stages.market import Markets
-from cdna_streams.stages.recorder import Recorder
-from cdna_streams.topics import Log, Message, Output, Topic
+from cdna_streams.kafka.config import Config
+from cdna_streams.stages.intake import IntakeStage
+from cdna_streams.stages.market.ledger_reader import LedgerReader
+from cdna_streams.stages.market.stage import MarketStage
+from cdna_streams.stages.recorder.stage import RecorderStage
+from cdna_streams.wire.topics import Log, Message, Output, Topic
 
 BID = {"type": "bid", "user": "ana", "x": 0, "y": 0}
 OFFER = {"type": "offer", "user": "kiosk", "x": 90, "y": 0}
@@ -74,12 +74,12 @@ class Pipeline:
         self, rounds_ahead=16, saved=(None, None), forgetful=False, data="none", gateways=""
     ):
         self.chains, self.now_s = Chains(), 1000
-        histories = Histories(Config(data=data, gateways=gateways))
+        reader = LedgerReader(Config(data=data, gateways=gateways))
         self._makers = {
-            Topic.JOURNAL: lambda saved: Markets(
-                saved, Settings(round_s=10), histories, rounds_ahead
+            Topic.JOURNAL: lambda saved: MarketStage(
+                saved, Settings(round_s=10), reader, rounds_ahead
             ),
-            Topic.RECORDS: lambda saved: Recorder(saved, self.chains, flush_s=0),
+            Topic.RECORDS: lambda saved: RecorderStage(saved, self.chains, flush_s=0),
         }
         self.stages = {t: make(s) for (t, make), s in zip(self._makers.items(), saved, strict=True)}
         self._offsets, self._forgetful = Counter(), forgetful
@@ -103,7 +103,7 @@ class Pipeline:
             self._offsets[topic] += 1
             self.written[topic].append(value)
             if topic in (Topic.BIDS, Topic.REPORTS):
-                queue += Intake().take(message)
+                queue += IntakeStage().take(message)
             elif topic in self.stages:
                 if self._forgetful:
                     self.stages[topic] = self._makers[topic](self.stages[topic].save())

@@ -1,6 +1,6 @@
 import msgspec
 
-from cdna.events import Register
+from cdna.model.events import Register
 from cdna.settings import Settings
 from cdna.simulation.feed import Feed
 from cdna.traces.reader import read_trace

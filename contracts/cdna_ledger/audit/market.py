@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from cdna.errors import InputError, quoted
-from cdna.records import Charter, Record, Report, Score, Side, Trade, User, trade_id
-from cdna.trust.reputation import Reputation, Testimony
-from cdna.units import BYTES_PER_GB, LAST_TIME_S, POINTS
-from cdna_ledger.audit.faults import Faults
-from cdna_ledger.audit.history import Place, RecordedRound
-from cdna_ledger.hashing import to_hex
-from cdna_ledger.signing import Domain, report_digest, signer
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
+from cdna.identity.keccak import to_hex
+from cdna.identity.signing import Domain, report_digest, signer
+from cdna.model.records import Charter, Record, Report, Score, Side, Trade, User, trade_id
+from cdna.model.units import BYTES_PER_GB, LAST_TIME_S, POINTS
+from cdna.trust.reputation import ReportedTrade, Reputation
+from cdna_ledger.history.faults import Faults
+from cdna_ledger.history.reader import Place, RecordedRound
 
 _ORDER: tuple[type[Record], ...] = (Charter, User, Report, Score, Trade)
 
@@ -51,8 +52,8 @@ class MarketAudit:
             return
         for user, place in by_kind[User]:
             self._register(user, place, self._reputation)
-        testimonies = [t for report in by_kind[Report] if (t := self._testimony(*report))]
-        self._check_scores(self._reputation.learn(testimonies, number), by_kind[Score], first)
+        reported_trades = [t for report in by_kind[Report] if (t := self._reported_trade(*report))]
+        self._check_scores(self._reputation.learn(reported_trades, number), by_kind[Score], first)
         oldest = number - self._charter.report_rounds
         self._open = {n: entry for n, entry in self._open.items() if entry[1] > oldest}
         self._check_trades(by_kind[Trade], self._reputation)
@@ -82,7 +83,7 @@ class MarketAudit:
         self._users += 1
         reputation.model.add_user(user.qos_class)
 
-    def _testimony(self, report: Report, place: Place) -> Testimony | None:
+    def _reported_trade(self, report: Report, place: Place) -> ReportedTrade | None:
         if report.trade not in self._open:
             self._trade_fault(place, report.trade, "has a report, but is not open to reports")
             return None
@@ -102,7 +103,7 @@ class MarketAudit:
                 f"has a report that its {report.side.name.lower()} did not sign for these terms"
             )
             self._trade_fault(place, report.trade, problem)
-        return Testimony(report, trade, round_number)
+        return ReportedTrade(report, trade, round_number)
 
     def _check_scores(
         self, due: list[Score], found: Sequence[tuple[Score, Place]], first: Place

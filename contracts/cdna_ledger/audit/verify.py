@@ -8,16 +8,17 @@ from pathlib import Path
 
 import msgspec
 
-from cdna.digest import Digest
-from cdna.errors import FaultError, plural, quoted
-from cdna.records import Report, Round, Score, Trade
-from cdna_ledger.audit.accounts import Accounts
-from cdna_ledger.audit.faults import Faults
-from cdna_ledger.audit.history import History
-from cdna_ledger.audit.index import IndexWriter, differences
+from cdna.documents.wording import plural, quoted
+from cdna.errors import FaultError
+from cdna.identity.keccak import to_hex
+from cdna.model.digest import Digest
+from cdna.model.records import Report, Round, Score, Trade
 from cdna_ledger.audit.market import MarketAudit
 from cdna_ledger.chain.contract import Ledger
-from cdna_ledger.hashing import to_hex
+from cdna_ledger.history.faults import Faults
+from cdna_ledger.history.reader import HistoryReader
+from cdna_ledger.index.writer import IndexWriter, differences
+from cdna_ledger.settlement.accounts import Accounts
 
 
 class Verdict(msgspec.Struct, kw_only=True):
@@ -60,9 +61,9 @@ def verify(
     accounts = Accounts(
         ledger.settlements(), faults
     )  # Read first, so none is ahead of the history.
-    history, markets = History(ledger, faults, end), dict[str, MarketAudit]()
+    history, markets = HistoryReader(ledger, faults, end), dict[str, MarketAudit]()
     with closing(sqlite3.connect("", uri=True)) as expected:
-        writer = IndexWriter(expected, accounts.dealings, names or {}) if index else None
+        writer = IndexWriter(expected, accounts.tracker, names or {}) if index else None
         for recorded in history.rounds():
             market = recorded.round.market
             if market not in markets:
@@ -100,7 +101,7 @@ def verify(
     )
 
 
-def _notes(history: History) -> list[str]:
+def _notes(history: HistoryReader) -> list[str]:
     notes = [
         f"Round {begun.round.number} of {quoted(market)} is partly recorded, and left out."
         for market, begun in history.unfinished.items()

@@ -11,9 +11,9 @@ from web3.exceptions import Web3Exception
 from web3.types import BlockIdentifier
 
 from cdna.errors import FaultError, ServiceError
-from cdna_ledger.artifact import artifact
-from cdna_ledger.hashing import keccak, to_hex
-from cdna_ledger.signing import Domain
+from cdna.identity.keccak import keccak, to_hex
+from cdna.identity.signing import Domain
+from cdna_ledger.contract.artifact import artifact
 
 _BATCH_RECORDED = keccak(b"BatchRecorded(uint256,bytes32,bytes32,bytes)")
 _MOST_BLOCKS = 64

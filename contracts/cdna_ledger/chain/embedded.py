@@ -18,12 +18,12 @@ from eth_typing import Address
 from web3 import EthereumTesterProvider, Web3
 
 from cdna.errors import InputError
+from cdna.identity.keccak import to_hex
+from cdna.identity.signing import EMBEDDED
 from cdna_ledger.chain.contract import Ledger
 from cdna_ledger.chain.operator import Operator
+from cdna_ledger.chain.operator_key import development_key
 from cdna_ledger.chain.storage import SqliteStore
-from cdna_ledger.hashing import to_hex
-from cdna_ledger.operator_key import development_key
-from cdna_ledger.signing import EMBEDDED
 
 _GENESIS_TIME_S = 1_767_225_600
 

@@ -9,12 +9,12 @@ from web3 import HTTPProvider, Web3
 from web3.exceptions import Web3Exception
 
 from cdna.errors import InputError, ServiceError
+from cdna.identity.keys import Key, as_address
+from cdna.identity.signing import EMBEDDED, is_development
 from cdna_ledger.chain.contract import Ledger
 from cdna_ledger.chain.operator import Operator
+from cdna_ledger.chain.operator_key import key_for_chain
 from cdna_ledger.chain.urls import public_part
-from cdna_ledger.keys import Key, as_address
-from cdna_ledger.operator_key import key_for_chain
-from cdna_ledger.signing import EMBEDDED, is_development
 
 _TIMEOUT_S = 30
 _DEVELOPMENT_FUNDS_WEI = 10**24

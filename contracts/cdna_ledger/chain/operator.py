@@ -7,11 +7,11 @@ from web3 import Web3
 from web3.types import TxReceipt
 
 from cdna.errors import InputError
-from cdna_ledger.artifact import artifact
-from cdna_ledger.batches import Batch
+from cdna.identity.keys import Key
 from cdna_ledger.chain.contract import Ledger
 from cdna_ledger.chain.transactions import Transaction
-from cdna_ledger.keys import Key
+from cdna_ledger.contract.artifact import artifact
+from cdna_ledger.format.batches import Batch
 
 _DEPLOY_GAS = 2_000_000
 _CALL_GAS = 250_000
@@ -27,11 +27,11 @@ class Operator:
     def deploy(cls, web3: Web3, key: Key) -> Self:
         receipt = Transaction(
             web3, key, {"data": artifact()["bytecode"], "gas": _DEPLOY_GAS}
-        ).land()
+        ).send_until_mined()
         assert receipt["contractAddress"] is not None
         return cls(Ledger(web3, receipt["contractAddress"]), key)
 
-    def check_in_charge(self) -> None:
+    def check_is_operator(self) -> None:
         if (operator := self.ledger.call("operator").lower()) != self.key.address:
             raise InputError(
                 f"the operator of {self.ledger.address} is {operator}, and the key in "
@@ -49,8 +49,8 @@ class Operator:
         return Transaction(self.ledger.web3, self.key, fields, block)
 
     def record(self, sequence: int, batch: Batch) -> TxReceipt:
-        return self.transaction("record", sequence, *batch).land()
+        return self.transaction("record", sequence, *batch).send_until_mined()
 
     def hand_over(self, address: str) -> TxReceipt:
-        self.check_in_charge()
-        return self.transaction("set_operator", to_checksum_address(address)).land()
+        self.check_is_operator()
+        return self.transaction("set_operator", to_checksum_address(address)).send_until_mined()

@@ -11,7 +11,7 @@ from web3.exceptions import TransactionNotFound, Web3RPCError
 from web3.types import TxReceipt
 
 from cdna.errors import FaultError, InputError, ServiceError
-from cdna_ledger.keys import Key
+from cdna.identity.keys import Key
 
 POLL_S = 0.25
 _RESEND_S, _REPRICE_S = 1.0, 60.0
@@ -56,7 +56,7 @@ class Transaction:
                 continue
         return None
 
-    def land(self) -> TxReceipt:
+    def send_until_mined(self) -> TxReceipt:
         """Send it until it is mined."""
         deadline = time.monotonic() + _PATIENCE_S
         self.push()

@@ -2,7 +2,8 @@
 
 from urllib.parse import urlsplit
 
-from cdna.errors import InputError, quoted
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
 
 
 def public_part(url: str) -> str:

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints
 from cdna.engine.state import State
-from cdna.events import Bid, Offer, Order
 from cdna.market.neighbours import Points, pairs_in_range
 from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
-from cdna.records import Trade
+from cdna.model.events import Bid, Offer, Order
+from cdna.model.records import Trade
+from cdna.model.units import BYTES_PER_GB, POINTS
+from cdna.numeric.arrays import NONE, Floats, Ints
 from cdna.settings import Settings
 from cdna.trust.reputation import Reputation
-from cdna.units import BYTES_PER_GB, POINTS
 
 
 class Book(NamedTuple):
@@ -25,16 +25,16 @@ class Book(NamedTuple):
     buyers: Ints
     sellers: Ints
 
-    def seats(self, trades: Sequence[Trade], users: int) -> tuple[Ints, Ints]:
+    def assignments(self, trades: Sequence[Trade], users: int) -> tuple[Ints, Ints]:
         """The seller, or NONE, and the channel that each buyer has in `trades`."""
         buyer, seller, channel = (
             np.fromiter(map(attrgetter(name), trades), np.int64, len(trades))
             for name in ("buyer", "seller", "channel")
         )
-        position, seat = np.full(users, NONE), np.full((2, users), NONE)
+        position, assigned = np.full(users, NONE), np.full((2, users), NONE)
         position[self.sellers] = np.arange(len(self.sellers))
-        seat[:, buyer] = position[seller], channel
-        return seat[0, self.buyers], seat[1, self.buyers]
+        assigned[:, buyer] = position[seller], channel
+        return assigned[0, self.buyers], assigned[1, self.buyers]
 
 
 def open_book(state: State, settings: Settings, reputation: Reputation, round_number: int) -> Book:

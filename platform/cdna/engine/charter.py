@@ -2,9 +2,9 @@
 
 from msgspec.structs import replace
 
+from cdna.documents.validation import validated
 from cdna.errors import InputError
-from cdna.records import Charter
-from cdna.schema import validated
+from cdna.model.records import Charter
 from cdna.schemes import scheme_named
 from cdna.settings import Settings, TrustSettings
 from cdna.simulation.behaviours import cheat_shares

@@ -8,21 +8,22 @@ from typing import Any, NamedTuple, Self
 
 import msgspec
 
-from cdna import events, records
-from cdna.arrays import NONE, freeze, thaw
 from cdna.clearing import Clearing, clear_from
+from cdna.documents.wording import quoted
 from cdna.engine.book import Book, open_book
 from cdna.engine.charter import charter_of, chartered, check_settings
 from cdna.engine.reports import accept_report
 from cdna.engine.state import OpenTrade, State
 from cdna.engine.trades import trades_of
 from cdna.engine.users import Users
-from cdna.errors import InputError, quoted
-from cdna.events import Refusal, RefusedError
-from cdna.records import QOS_CLASSES, Charter, Round, Side
+from cdna.errors import InputError
+from cdna.model import events, records
+from cdna.model.events import Refusal, RefusedError
+from cdna.model.records import QOS_CLASSES, Charter, Round, Side
+from cdna.model.units import POINTS
+from cdna.numeric.arrays import NONE, array_from_bytes, array_to_bytes
 from cdna.settings import Settings
-from cdna.trust.reputation import Reputation, Testimony
-from cdna.units import POINTS
+from cdna.trust.reputation import ReportedTrade, Reputation
 
 
 class RoundResult(NamedTuple):
@@ -73,8 +74,10 @@ class Engine:
 
     def save(self) -> bytes:
         """All that `load` needs to go on from here, in the middle of a round or between two."""
-        memory = {name: freeze(array) for name, array in self._reputation.model.memory().items()}
-        saved = _Saved(self.market, self.settings, self.charter.origin_s, self.state, memory)
+        trust = {
+            name: array_to_bytes(array) for name, array in self._reputation.model.state().items()
+        }
+        saved = _Saved(self.market, self.settings, self.charter.origin_s, self.state, trust)
         return msgspec.msgpack.encode(saved)
 
     @classmethod
@@ -82,7 +85,9 @@ class Engine:
         saved = msgspec.msgpack.decode(data, type=_Saved)
         engine = cls(saved.market, saved.settings, saved.origin_s)
         engine.state = saved.state
-        engine._reputation.model.recall({name: thaw(each) for name, each in saved.trust.items()})
+        engine._reputation.model.load_state(
+            {name: array_from_bytes(each) for name, each in saved.trust.items()}
+        )
         engine.users = Users(saved.state.names, saved.state.addresses)
         return engine
 
@@ -211,22 +216,22 @@ class Engine:
 
     def _learn(self, number: int) -> tuple[list[records.Report], list[records.Score]]:
         """Let the round's reports count, in an order that does not depend on their arrival."""
-        state, testimonies = self.state, []
+        state, reported_trades = self.state, []
         if self._billing_period(number) != self._billing_period(state.last_round):
             state.sold_bytes.clear()
         reports = sorted(state.reports, key=lambda report: (report.trade, report.side))
         for report in reports:
             entry = state.open_trades[report.trade - state.trades]
-            testimonies.append(Testimony(report, entry.trade, entry.round))
+            reported_trades.append(ReportedTrade(report, entry.trade, entry.round))
             this_period = self._billing_period(entry.round) == self._billing_period(number)
             if report.side == Side.BUYER and this_period:
                 undelivered = entry.trade.volume_bytes * (POINTS - report.share) // POINTS
                 state.sold_bytes[entry.trade.seller] -= undelivered
-        return reports, self._reputation.learn(testimonies, number)
+        return reports, self._reputation.learn(reported_trades, number)
 
     def _clear(self, number: int) -> tuple[Book, Clearing]:
         book = open_book(self.state, self.settings, self._reputation, number)
-        seller, channel = book.seats(self.state.matching, len(self.state.names))
+        seller, channel = book.assignments(self.state.matching, len(self.state.names))
         seed = (self.settings.seed * 1_000_003 + number) % 2**63
         return book, clear_from(book.snapshot, self.settings.scheme, seller, channel, seed)
 

@@ -1,12 +1,12 @@
 """Which reports a market accepts."""
 
-from cdna import events, records
+from cdna.documents.wording import quoted
 from cdna.engine.state import OpenTrade, State
 from cdna.engine.users import Users
-from cdna.errors import quoted
-from cdna.events import Refusal, RefusedError
-from cdna.records import Side
-from cdna.units import POINTS
+from cdna.model import events, records
+from cdna.model.events import Refusal, RefusedError
+from cdna.model.records import Side
+from cdna.model.units import POINTS
 
 
 def accept_report(state: State, users: Users, event: events.Report) -> None:

@@ -2,8 +2,8 @@
 
 import msgspec
 
-from cdna.events import Order
-from cdna.records import Record, Report, Trade
+from cdna.model.events import Order
+from cdna.model.records import Record, Report, Trade
 
 
 class OpenTrade(msgspec.Struct, array_like=True, gc=False):

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints
 from cdna.clearing import Clearing
 from cdna.engine.book import Book
-from cdna.market.outcome import facts_of
-from cdna.records import Trade
-from cdna.units import BYTES_PER_GB, MICRO_PER_CREDIT, POINTS
+from cdna.market.outcome import link_facts
+from cdna.model.records import Trade
+from cdna.model.units import BYTES_PER_GB, MICRO_PER_CREDIT, POINTS
+from cdna.numeric.arrays import Floats, Ints
 
 
 def trades_of(clearing: Clearing, book: Book, first_number: int) -> list[Trade]:
     outcome, (order, buyer, seller, channel) = clearing.outcome, clearing.matched()
-    facts = facts_of(clearing.network.game, outcome.links)[order]
+    facts = link_facts(clearing.network.tables, outcome.links)[order]
     nets = [_whole(net[order], MICRO_PER_CREDIT) for net in outcome.net[:3]]
     trust = ("trust_in_seller", "trust_in_buyer", "subsidy", "revenue_share")
     columns = (

@@ -1,7 +1,7 @@
 """A market's users: the number, the name and the address of each."""
 
-from cdna.errors import quoted
-from cdna.events import Refusal, RefusedError
+from cdna.documents.wording import quoted
+from cdna.model.events import Refusal, RefusedError
 
 
 class Users:

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints, kernel, offsets
 from cdna.errors import InputError
+from cdna.numeric.arrays import Floats, Ints, offsets
+from cdna.numeric.kernels import kernel
 
 MAX_PAIRS = 50_000_000
 COLUMN = 2**32

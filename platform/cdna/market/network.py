@@ -1,14 +1,16 @@
 """From a snapshot to its game."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from cdna.arrays import NONE, Bools, Floats, Ints, Rows, kernel, offsets
 from cdna.errors import InputError
-from cdna.market.game import (
+from cdna.market.link_listing import availability, link_buyers, prepare_sellers
+from cdna.market.neighbours import Points, find_neighbours, grid_of
+from cdna.market.snapshot import Snapshot
+from cdna.market.strips import cut_into_strips
+from cdna.market.tables import (
     BUYER,
     GIVEN_OF_BUYER,
     GIVEN_OF_SELLER,
@@ -16,19 +18,16 @@ from cdna.market.game import (
     PAIR,
     SELLER,
     SPAN,
-    Game,
+    MarketTables,
 )
-from cdna.market.links import Terms, availability, link_buyers, prepare_sellers
-from cdna.market.neighbours import COLUMN, Grid, Points, find_neighbours, grid_of
-from cdna.market.radio import radio_of
-from cdna.market.snapshot import Snapshot
-from cdna.threads import threads_for
+from cdna.numeric.arrays import NONE, Bools, Floats, Ints, Rows, offsets
+from cdna.numeric.kernels import kernel
+from cdna.numeric.threads import threads_for
+from cdna.radio.path_loss import radio_of
+from cdna.rules.links import LinkRules
 
 MAX_LINKS = 100_000_000
 """Pairs in range, times channels."""
-_STRIP_COLUMNS = 9
-"""A buyer's move is felt up to four ranges away, so moves on both sides of a strip never meet."""
-_STRIP_BUYERS, _MOST_STRIPS = 700, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +35,8 @@ class Network:
     """A snapshot, with what follows from it before anyone chooses."""
 
     snapshot: Snapshot
-    game: Game
-    terms: Terms
+    tables: MarketTables
+    rules: LinkRules
     buyer_number: Ints
     """Each buyer's position in the snapshot. The game has its parties in order of place."""
     strips: list[tuple[int, int]]
@@ -45,25 +44,25 @@ class Network:
 
     @property
     def seller_number(self) -> Ints:
-        return self.terms.seller_number
+        return self.rules.seller_number
 
     def availability(self, links: Ints) -> Floats:
         shares = np.empty(len(links))
-        _fill_availability(self.game, self.terms, links, shares)
+        _fill_availability(self.tables, self.rules, links, shares)
         return shares
 
     def links_between(self, seller: Ints, channel: Ints) -> Ints:
         """The usable links to each buyer's `seller` (or NONE) and `channel`, by snapshot order."""
         wanted = np.stack([seller, channel], axis=1).astype(np.int64)[self.buyer_number]
         found = np.full(len(seller), NONE)
-        _find_links(self.game, self.seller_number, wanted, found)
+        _find_links(self.tables, self.seller_number, wanted, found)
         return np.asarray(found[found != NONE])
 
 
 def build_network(snapshot: Snapshot, open_channels: Bools | None = None) -> Network:
     buyers, sellers, radio = snapshot.buyers, snapshot.sellers, radio_of(snapshot.settings)
-    with threads_for(len(buyers.id)) as spread:
-        grid, others = spread(
+    with threads_for(len(buyers.id)) as parallel_map:
+        grid, others = parallel_map(
             lambda side: grid_of(Points(side.x, side.y), radio.reach_m), [buyers, sellers]
         )
         near = find_neighbours(grid, others, radio.reach_m)
@@ -76,13 +75,13 @@ def build_network(snapshot: Snapshot, open_channels: Bools | None = None) -> Net
             lambda: _rows(buyers, GIVEN_OF_BUYER, BUYER, grid.point),
             lambda: _rows(sellers, GIVEN_OF_SELLER, SELLER, others.point),
             lambda: near.reverse(len(sellers.id)),
-            lambda: _terms(snapshot, grid.point, others.point),
+            lambda: _link_rules(snapshot, grid.point, others.point),
         )
-        buyer_rows, seller_rows, near_seller, terms = spread(lambda task: task(), tasks)
+        buyer_rows, seller_rows, near_seller, rules = parallel_map(lambda task: task(), tasks)
         if open_channels is not None:
-            terms.open_channels[:] = open_channels
-        strips = _strips(grid)
-        game = Game(
+            rules.open_channels[:] = open_channels
+        strips = cut_into_strips(grid)
+        tables = MarketTables(
             buyer_rows,
             seller_rows,
             near,
@@ -93,14 +92,16 @@ def build_network(snapshot: Snapshot, open_channels: Bools | None = None) -> Net
             snapshot.channels,
             float(snapshot.settings.switch_margin),
         )
-        prepare_sellers(game, terms, 0, len(sellers.id))
+        prepare_sellers(tables, rules, 0, len(sellers.id))
 
         def link(number: int) -> None:
             first, end = strips[number]
-            link_buyers(game, terms, first, end, int(near.start[first]) * game.channels + number)
+            link_buyers(
+                tables, rules, first, end, int(near.start[first]) * tables.channels + number
+            )
 
-        spread(link, range(len(strips)))
-    return Network(snapshot, game, terms, grid.point, strips)
+        parallel_map(link, range(len(strips)))
+    return Network(snapshot, tables, rules, grid.point, strips)
 
 
 def _rows(table: Any, given: tuple[str, ...], kind: np.dtype[np.void], order: Ints) -> Rows:
@@ -110,10 +111,10 @@ def _rows(table: Any, given: tuple[str, ...], kind: np.dtype[np.void], order: In
     return np.ascontiguousarray(columns.T).view(kind).reshape(-1)
 
 
-def _terms(snapshot: Snapshot, buyer_number: Ints, seller_number: Ints) -> Terms:
+def _link_rules(snapshot: Snapshot, buyer_number: Ints, seller_number: Ints) -> LinkRules:
     settings, overrides = snapshot.settings, snapshot.overrides
     start = offsets(np.bincount(overrides.buyer, minlength=len(buyer_number)))
-    return Terms(
+    return LinkRules(
         radio_of(settings),
         float(settings.trust_threshold),
         float(settings.max_spare_share),
@@ -130,29 +131,16 @@ def _terms(snapshot: Snapshot, buyer_number: Ints, seller_number: Ints) -> Terms
     )
 
 
-def _strips(grid: Grid) -> list[tuple[int, int]]:
-    count = len(grid.key)
-    least = max(_STRIP_BUYERS, count // _MOST_STRIPS * 7 // 8)
-    edges = [0]
-    while count - edges[-1] >= 2 * least:
-        west, east = (
-            (grid.key[at] + COLUMN // 2) // COLUMN for at in (edges[-1], edges[-1] + least)
-        )
-        next_column = max(west + _STRIP_COLUMNS, east)
-        edges.append(int(np.searchsorted(grid.key, next_column * COLUMN - COLUMN // 2)))
-    return [(first, end) for first, end in pairwise([*edges, count]) if first < end]
-
-
 @kernel
-def _find_links(game: Game, seller_number: Ints, wanted: Ints, found: Ints) -> None:
-    for buyer, span in enumerate(game.spans):
+def _find_links(tables: MarketTables, seller_number: Ints, wanted: Ints, found: Ints) -> None:
+    for buyer, span in enumerate(tables.spans):
         for link in range(span.start, span.end):
-            row = game.links[link]
+            row = tables.links[link]
             if row.channel == wanted[buyer, 1] and seller_number[row.seller] == wanted[buyer, 0]:
                 found[buyer] = link
 
 
 @kernel
-def _fill_availability(game: Game, terms: Terms, links: Ints, shares: Floats) -> None:
+def _fill_availability(tables: MarketTables, rules: LinkRules, links: Ints, shares: Floats) -> None:
     for number, link in enumerate(links):
-        shares[number] = availability(game, terms, link)
+        shares[number] = availability(tables, rules, link)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints, Rows, kernel, record
-from cdna.market.game import Game
+from cdna.market.tables import MarketTables
+from cdna.numeric.arrays import Floats, Ints, Rows, record
+from cdna.numeric.kernels import kernel
 
 
 class Parties(NamedTuple):
@@ -40,10 +41,10 @@ _FACTS = record(
 )
 
 
-def facts_of(game: Game, links: Ints) -> Rows:
+def link_facts(tables: MarketTables, links: Ints) -> Rows:
     """A row for each of `links`, with all that the paper's formulas need of its two parties."""
     facts = np.empty(len(links), _FACTS)
-    _gather(game, links.astype(np.int64), facts)
+    _gather(tables, links.astype(np.int64), facts)
     return facts
 
 
@@ -61,10 +62,14 @@ def seller_utilities(facts: Rows, volume_gb: Floats, income: Floats) -> Floats:
 
 
 @kernel
-def _gather(game: Game, links: Ints, facts: Rows) -> None:
+def _gather(tables: MarketTables, links: Ints, facts: Rows) -> None:
     for number, link in enumerate(links):
-        row, fact = game.links[link], facts[number]
-        buyer, seller, pair = game.buyers[row.buyer], game.sellers[row.seller], game.pairs[row.pair]
+        row, fact = tables.links[link], facts[number]
+        buyer, seller, pair = (
+            tables.buyers[row.buyer],
+            tables.sellers[row.seller],
+            tables.pairs[row.pair],
+        )
         fact.buyer_gb, fact.subsidy = buyer.base_gb, buyer.subsidy
         fact.q_min, fact.q_max = buyer.q_min, row.q_max
         fact.trust_in_seller, fact.trust_in_buyer = pair.trust_in_seller, pair.trust_in_buyer

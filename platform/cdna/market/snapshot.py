@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cdna.arrays import Floats, Ints
+from cdna.numeric.arrays import Floats, Ints
 from cdna.settings import MarketSettings
 
 

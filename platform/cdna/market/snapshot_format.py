@@ -12,24 +12,14 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from cdna.arrays import Floats
-from cdna.errors import InputError, quoted
+from cdna.documents.reading import read_json
+from cdna.documents.validation import Strict, plain, validated
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
 from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
-from cdna.schema import (
-    Channels,
-    Coordinate,
-    Credits,
-    Decibels,
-    Gigabytes,
-    Id,
-    Seconds,
-    Share,
-    Strict,
-    plain,
-    validated,
-)
+from cdna.model.ranges import Channels, Coordinate, Credits, Decibels, Gigabytes, Id, Seconds, Share
+from cdna.numeric.arrays import Floats
 from cdna.settings import MarketSettings
-from cdna.text import read_json
 
 
 class BuyerEntry(Strict, frozen=True):

@@ -5,7 +5,8 @@ from functools import partial
 from importlib import import_module
 from importlib.metadata import entry_points
 
-from cdna.errors import InputError, quoted, suggestion
+from cdna.documents.wording import quoted, suggestion
+from cdna.errors import InputError
 from cdna.market.outcome import Outcome
 from cdna.schemes.problem import Problem
 from cdna.schemes.ranking import Ranking, ranked

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints, Rows, inner, kernel, record
-from cdna.market.game import Game
-from cdna.market.links import Terms, covers
 from cdna.market.network import Network
-from cdna.market.pricing import HIGHEST_PRICE
-from cdna.market.radio import min_capacity
+from cdna.market.tables import MarketTables
+from cdna.numeric.arrays import NONE, Floats, Ints, Rows, record
+from cdna.numeric.kernels import inner, kernel
+from cdna.rules.links import LinkRules, covers, min_capacity
+from cdna.rules.pricing import HIGHEST_PRICE
 
 BARGAIN = record("most_gb", "price", "volume_gb", "utility", "imbalance")
 """One for each pair. `utility` is the buyer's, and not above 0 if they do not trade."""
@@ -19,14 +19,14 @@ _BISECTIONS = 40
 
 def bargains(network: Network) -> tuple[Rows, Ints]:
     """Every pair's terms, and the pairs that pick each other: buyers' favourites first."""
-    game = network.game
-    terms = np.zeros(len(game.pairs), BARGAIN)
-    _bargain_all(game, network.terms, terms)
+    tables = network.tables
+    terms = np.zeros(len(tables.pairs), BARGAIN)
+    _bargain_all(tables, network.rules, terms)
     willing = np.flatnonzero(terms["utility"] > 0)
     order = willing[np.argsort(-terms["utility"][willing], kind="stable")]
-    pair_of, left_gb = np.full(len(game.buyers), NONE), game.sellers["stock_gb"].copy()
-    seats = np.full(len(game.sellers), game.channels)
-    _associate(game, terms, order, game.near_buyer.owners(), pair_of, left_gb, seats)
+    pair_of, left_gb = np.full(len(tables.buyers), NONE), tables.sellers["stock_gb"].copy()
+    seats = np.full(len(tables.sellers), tables.channels)
+    _associate(tables, terms, order, tables.near_buyer.owners(), pair_of, left_gb, seats)
     return terms, pair_of[pair_of != NONE]
 
 
@@ -44,11 +44,11 @@ def utilities_at(
 
 
 @kernel
-def _bargain_all(game: Game, rules: Terms, terms: Rows) -> None:
-    for i, buyer in enumerate(game.buyers):
+def _bargain_all(tables: MarketTables, rules: LinkRules, terms: Rows) -> None:
+    for i, buyer in enumerate(tables.buyers):
         c_min = min_capacity(buyer.min_sinr_db)
-        for number in range(game.near_buyer.start[i], game.near_buyer.end[i]):
-            seller, pair = game.sellers[game.near_buyer.party[number]], game.pairs[number]
+        for number in range(tables.near_buyer.start[i], tables.near_buyer.end[i]):
+            seller, pair = tables.sellers[tables.near_buyer.party[number]], tables.pairs[number]
             trusted = min(pair.trust_in_seller, pair.trust_in_buyer) > rules.trust_threshold
             if (
                 trusted
@@ -88,7 +88,7 @@ def _bargain(buyer: Any, seller: Any, pair: Any, terms: Any) -> None:
 
 @kernel
 def _associate(
-    game: Game,
+    tables: MarketTables,
     terms: Rows,
     order: Ints,
     buyer_of: Ints,
@@ -97,7 +97,7 @@ def _associate(
     seats: Ints,
 ) -> None:
     for pair in order:
-        i, j = buyer_of[pair], game.near_buyer.party[pair]
+        i, j = buyer_of[pair], tables.near_buyer.party[pair]
         if pair_of[i] == NONE and seats[j] and terms[pair].volume_gb <= left_gb[j]:
             pair_of[i] = pair
             seats[j] -= 1

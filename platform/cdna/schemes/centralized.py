@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from cdna.market.outcome import Outcome, Parties, facts_of, link_values, seller_utilities
-from cdna.optimum.packing import best_packing
-from cdna.optimum.programme import Limit
-from cdna.optimum.volumes import Volumes
+from cdna.market.outcome import Outcome, Parties, link_facts, link_values, seller_utilities
 from cdna.schemes.negotiation import Deal, negotiate
 from cdna.schemes.problem import Problem
+from cdna.solvers.exact.packing import best_packing
+from cdna.solvers.exact.programme import Limit
+from cdna.solvers.exact.volumes import Volumes
 
 
 def centralized(problem: Problem) -> Outcome:
-    network, game = problem.network, problem.network.game
-    links = game.all_links()
-    all_facts, seller = facts_of(game, links), game.links["seller"][links]
+    network, tables = problem.network, problem.network.tables
+    links = tables.all_links()
+    all_facts, seller = link_facts(tables, links), tables.links["seller"][links]
 
     def deal_at(price: float, limit: Limit) -> Deal:
         chosen, volume_gb, gap = best_packing(

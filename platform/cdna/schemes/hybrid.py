@@ -2,22 +2,26 @@
 
 import numpy as np
 
-from cdna.market.outcome import Outcome, Parties, facts_of, link_values, seller_utilities
-from cdna.market.pricing import HIGHEST_PRICE
-from cdna.optimum.packing import best_packing
-from cdna.optimum.programme import Limit
-from cdna.optimum.volumes import Volumes
+from cdna.market.outcome import Outcome, Parties, link_facts, link_values, seller_utilities
+from cdna.rules.pricing import HIGHEST_PRICE
 from cdna.schemes.bargaining import bargains
 from cdna.schemes.negotiation import Deal, negotiate
 from cdna.schemes.problem import Problem
+from cdna.solvers.exact.packing import best_packing
+from cdna.solvers.exact.programme import Limit
+from cdna.solvers.exact.volumes import Volumes
 
 
 def hybrid(problem: Problem) -> Outcome:
-    network, game = problem.network, problem.network.game
+    network, tables = problem.network, problem.network.tables
     terms, agreed = bargains(network)
-    links = game.all_links()
-    links = links[np.isin(game.links["pair"][links], agreed)]
-    rows, facts, available = game.links[links], facts_of(game, links), network.availability(links)
+    links = tables.all_links()
+    links = links[np.isin(tables.links["pair"][links], agreed)]
+    rows, facts, available = (
+        tables.links[links],
+        link_facts(tables, links),
+        network.availability(links),
+    )
     agreed_gb, data_price = terms["volume_gb"][rows["pair"]], terms["price"][rows["pair"]]
     arriving_gb = facts["q_min"] = facts["q_max"] = available * agreed_gb
     all_agreed_gb = terms["volume_gb"][agreed].sum()

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from cdna.market.outcome import Outcome
-from cdna.market.pricing import HIGHEST_PRICE
-from cdna.optimum.programme import Limit
+from cdna.rules.pricing import HIGHEST_PRICE
 from cdna.schemes.problem import Problem
+from cdna.solvers.exact.programme import Limit
 
 OPENING_PRICE = 0.1
 _MOST_OFFERS = 25

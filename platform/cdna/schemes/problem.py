@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from cdna.arrays import Ints
 from cdna.market.network import Network
+from cdna.numeric.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)

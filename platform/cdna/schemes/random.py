@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from cdna.arrays import offsets
 from cdna.market.outcome import Outcome
+from cdna.numeric.arrays import offsets
+from cdna.numeric.draws import draw, keys_of
 from cdna.schemes.problem import Problem
 from cdna.schemes.seller_prices import taken_in_order
-from cdna.simulation.draws import draw, keys_of
 
 
 def random(problem: Problem) -> Outcome:
-    network, game = problem.network, problem.network.game
+    network, tables = problem.network, problem.network.tables
     keys = keys_of(network.snapshot.buyers.id, problem.seed)[network.buyer_number]
-    in_range = np.flatnonzero(game.pairs["capacity"] > 0)
-    counts = np.bincount(game.near_buyer.owners()[in_range], minlength=len(keys))
+    in_range = np.flatnonzero(tables.pairs["capacity"] > 0)
+    counts = np.bincount(tables.near_buyer.owners()[in_range], minlength=len(keys))
     drawn = offsets(counts)[:-1] + (draw(keys, "seller") * counts).astype(np.int64)
-    channel = (draw(keys, "channel") * game.channels).astype(np.int64)
+    channel = (draw(keys, "channel") * tables.channels).astype(np.int64)
 
-    links = game.all_links()
-    rows = game.links[links]
+    links = tables.all_links()
+    rows = tables.links[links]
     hit = (rows["pair"] == in_range[drawn[rows["buyer"]]]) & (
         rows["channel"] == channel[rows["buyer"]]
     )

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints
 from cdna.errors import InputError
-from cdna.market.outcome import Outcome, facts_of, link_values
+from cdna.market.outcome import Outcome, link_facts, link_values
+from cdna.numeric.arrays import Floats, Ints
 from cdna.schemes.problem import Problem
 from cdna.schemes.seller_prices import taken_in_order
 
@@ -38,10 +38,10 @@ Ranking = Callable[[Links], Iterable[int]]
 
 
 def ranked(ranking: Ranking, problem: Problem) -> Outcome:
-    network, game = problem.network, problem.network.game
-    links = game.all_links()
-    rows, facts = game.links[links], facts_of(game, links)
-    dx, dy = (game.buyers[a][rows["buyer"]] - game.sellers[a][rows["seller"]] for a in "xy")
+    network, tables = problem.network, problem.network.tables
+    links = tables.all_links()
+    rows, facts = tables.links[links], link_facts(tables, links)
+    dx, dy = (tables.buyers[a][rows["buyer"]] - tables.sellers[a][rows["seller"]] for a in "xy")
     table = Links(
         network.buyer_number[rows["buyer"]],
         network.seller_number[rows["seller"]],

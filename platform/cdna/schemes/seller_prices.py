@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints
 from cdna.market.network import Network
-from cdna.market.outcome import Outcome, Parties, facts_of, link_values, seller_utilities
-from cdna.search.matching import Matching, empty_matching, take_in_order
-from cdna.search.proposals import Prices, price_matching, volumes_gb
+from cdna.market.outcome import Outcome, Parties, link_facts, link_values, seller_utilities
+from cdna.numeric.arrays import Floats, Ints
+from cdna.solvers.search.matching import Matching, empty_matching, take_in_order
+from cdna.solvers.search.proposals import Prices, price_matching, volumes_gb
 
 
 def taken_in_order(network: Network, candidates: Ints) -> Outcome:
     """Match each of the `candidates` that conflicts with none before it, and let sellers price."""
-    matching = empty_matching(network.game)
-    take_in_order(network.game, matching, candidates.astype(np.int64))
-    return priced_outcome(network, matching, price_matching(network.game, matching))
+    matching = empty_matching(network.tables)
+    take_in_order(network.tables, matching, candidates.astype(np.int64))
+    return priced_outcome(network, matching, price_matching(network.tables, matching))
 
 
 def priced_outcome(network: Network, matching: Matching, prices: Prices) -> Outcome:
-    game, links = network.game, matching.links()
-    facts, price = facts_of(game, links), prices.price[game.links["seller"][links]]
-    volume_gb = volumes_gb(game, links, price)
+    tables, links = network.tables, matching.links()
+    facts, price = link_facts(tables, links), prices.price[tables.links["seller"][links]]
+    volume_gb = volumes_gb(tables, links, price)
 
     bill, values = price * volume_gb, link_values(facts, volume_gb)
     subsidy, income = facts["subsidy"] * bill, facts["revenue_share"] * bill

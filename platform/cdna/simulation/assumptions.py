@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cdna.arrays import Floats
+from cdna.numeric.arrays import Floats
 from cdna.settings import Settings
 from cdna.simulation.behaviours import CHEATING, cheat_shares
 from cdna.simulation.scatter import at_a_cell

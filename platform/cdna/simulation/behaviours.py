@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints
+from cdna.numeric.arrays import Floats, Ints
 from cdna.settings import CheatSettings, Settings
 
 

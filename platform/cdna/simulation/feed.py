@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna import events
-from cdna.arrays import NONE, Bools, Floats, Ints
 from cdna.engine.engine import qos_class
 from cdna.market.neighbours import Points, pairs_in_range
-from cdna.schema import MAX_PLAN_GB
+from cdna.model import events
+from cdna.model.ranges import MAX_PLAN_GB
+from cdna.model.units import BYTES_PER_GB
+from cdna.numeric.arrays import NONE, Bools, Floats, Ints
 from cdna.settings import Settings
-from cdna.simulation.conduct import Conduct, conduct
-from cdna.simulation.disguises import disguised
+from cdna.simulation.delivery import Delivery, simulate_delivery
+from cdna.simulation.false_identities import with_false_identities
 from cdna.simulation.population import Population
 from cdna.simulation.presence import presence
 from cdna.traces.trace import Sessions, Trace
-from cdna.units import BYTES_PER_GB
 
 _MS = 1000
 _ALL_FIXED = 500
@@ -54,7 +54,7 @@ class Feed:
         self.trace, self.settings, self._address_of = trace, settings, address_of
         self.population = Population(trace.users, settings)
         sessions = self._completed(presence(trace, settings, self.population.keys))
-        self._sessions = sessions = disguised(sessions, self.population, settings)
+        self._sessions = sessions = with_false_identities(sessions, self.population, settings)
         self._keys = self.population.keys[self.population.owner]
         plan_gb = np.nan_to_num(trace.fixed.plan_gb, nan=settings.devices.fixed_plan_gb)
         self._fixed = self._completed(trace.fixed._replace(plan_gb=plan_gb))
@@ -86,8 +86,8 @@ class Feed:
             yield FeedRound(number, time_s, {market: orders.get(market, []) for market in closing})
             trading, begun, number = list(orders), upto, number + 1
 
-    def conduct(self, matches: Sequence[events.Match], time_s: int) -> Conduct:
-        return conduct(self.population, self.settings, matches, time_s)
+    def delivery(self, matches: Sequence[events.Match], time_s: int) -> Delivery:
+        return simulate_delivery(self.population, self.settings, matches, time_s)
 
     def _completed(self, sessions: Sessions) -> Sessions:
         """`sessions`, with the population's traits wherever the trace gives none."""

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints
+from cdna.numeric.arrays import NONE, Floats, Ints
+from cdna.numeric.draws import Keys, between, draw, keys_of, one_of
 from cdna.settings import Settings
 from cdna.simulation.behaviours import Behaviour, behaviours
-from cdna.simulation.draws import Keys, between, draw, keys_of, one_of
 
 
 class Population:

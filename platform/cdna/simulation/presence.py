@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from cdna.arrays import Bools, Floats, Ints, ranges
 from cdna.errors import InputError
-from cdna.market.radio import radio_of
-from cdna.schema import MAX_COORDINATE_M
+from cdna.model.ranges import MAX_COORDINATE_M
+from cdna.model.units import BYTES_PER_GB
+from cdna.numeric.arrays import Bools, Floats, Ints, ranges
+from cdna.numeric.draws import Keys, between, draw
+from cdna.radio.path_loss import radio_of
 from cdna.settings import Settings
-from cdna.simulation.draws import Keys, between, draw
 from cdna.simulation.scatter import scattered
 from cdna.traces.trace import Sessions, Trace
-from cdna.units import BYTES_PER_GB
 
 MAX_TRACK_ROUNDS = 50_000_000
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cdna.arrays import Bools, Floats
-from cdna.simulation.draws import Keys, draw
+from cdna.numeric.arrays import Bools, Floats
+from cdna.numeric.draws import Keys, draw
 from cdna.traces.trace import Sessions
 
 

@@ -8,8 +8,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints
-from cdna.errors import InputError, quoted
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
+from cdna.numeric.arrays import NONE, Floats, Ints
 from cdna.traces.header import Layout, known_titles
 from cdna.traces.names import Namers
 from cdna.traces.numbers import NumberColumn

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
-from cdna.errors import InputError, quoted
-from cdna.text import unicode_encoding
+from cdna.documents.reading import unicode_encoding
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
 from cdna.traces.limits import MAX_LINE_LENGTH, check_rows
 
 _CHUNK_BYTES = 2**20

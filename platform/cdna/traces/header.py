@@ -5,7 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cdna.errors import InputError, quoted, suggestion
+from cdna.documents.wording import quoted, suggestion
+from cdna.errors import InputError
 from cdna.traces.table import Cell, is_blank, text_of
 
 HEADER_ROWS = 50

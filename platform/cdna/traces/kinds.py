@@ -2,7 +2,8 @@
 
 from enum import StrEnum
 
-from cdna.errors import InputError, quoted
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
 from cdna.traces.header import Column
 
 Columns = dict[str, Column]

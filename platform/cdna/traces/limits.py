@@ -1,7 +1,7 @@
 """The most that a reader takes. Each is far above a city's day, and is checked before long work."""
 
 from cdna.errors import InputError
-from cdna.units import DAY_S
+from cdna.model.units import DAY_S
 
 MAX_FILE_BYTES = 2**31
 """Also when unpacked."""

@@ -5,10 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cdna.arrays import NONE, Ints
-from cdna.errors import InputError, quoted
-from cdna.events import DEFAULT_MARKET, MAX_MARKET_LENGTH
-from cdna.schema import MAX_ID_LENGTH
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
+from cdna.model.events import DEFAULT_MARKET, MAX_MARKET_LENGTH
+from cdna.model.ranges import MAX_ID_LENGTH
+from cdna.numeric.arrays import NONE, Ints
 from cdna.traces.table import Cell, names_nothing, text_of
 
 

@@ -7,8 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cdna.arrays import Floats
-from cdna.errors import InputError, quoted
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
+from cdna.numeric.arrays import Floats
 from cdna.traces.table import Cell, is_missing, narrow, text_of
 
 UNREADABLE = math.inf

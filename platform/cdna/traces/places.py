@@ -4,8 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from cdna.arrays import NONE, Ints
-from cdna.errors import InputError, plural, quoted
+from cdna.documents.wording import plural, quoted
+from cdna.errors import InputError
+from cdna.numeric.arrays import NONE, Ints
 from cdna.traces.names import Namers
 from cdna.traces.sessions import Reading
 from cdna.traces.trace import Sessions

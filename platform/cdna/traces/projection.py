@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from cdna.arrays import Floats, Ints
+from cdna.numeric.arrays import Floats, Ints
 
 _EARTH_RADIUS_M = 6_371_000
 _CELL_M = 25_000

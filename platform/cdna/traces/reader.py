@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cdna.arrays import NONE, Bools, Floats
-from cdna.errors import InputError, quoted
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
+from cdna.numeric.arrays import NONE, Bools, Floats
 from cdna.traces.formats import tables_in
 from cdna.traces.kinds import Kind
 from cdna.traces.names import Namers

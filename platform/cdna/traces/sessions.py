@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import NONE, Bools, Floats, Ints
 from cdna.errors import InputError
-from cdna.schema import MAX_COORDINATE_M, MAX_PLAN_GB, MAX_SINR_DB, MIN_SINR_DB
+from cdna.model.ranges import MAX_COORDINATE_M, MAX_PLAN_GB, MAX_SINR_DB, MIN_SINR_DB
+from cdna.model.units import LAST_TIME_S
+from cdna.numeric.arrays import NONE, Bools, Floats, Ints
 from cdna.traces.cells import Cells
 from cdna.traces.header import HEADER_ROWS, find_layout, known_titles, squashed
 from cdna.traces.kinds import Columns, Kind, classify
@@ -21,7 +22,6 @@ from cdna.traces.names import Namers
 from cdna.traces.numbers import UNREADABLE
 from cdna.traces.table import UNPARSED, Cell, ReadOptions, Table, is_blank, is_missing, text_of
 from cdna.traces.trace import Found, Sessions, Skip
-from cdna.units import LAST_TIME_S
 
 _LIMITS = {"plan_gb": (0.0, MAX_PLAN_GB), "min_sinr_db": (MIN_SINR_DB, MAX_SINR_DB)}
 _WORDS = ("user", "market", "role", "cell", "status")

@@ -10,9 +10,9 @@ from typing import IO
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints
 from cdna.errors import InputError
-from cdna.units import DAY_S
+from cdna.model.units import DAY_S
+from cdna.numeric.arrays import Floats, Ints
 
 MAX_SESSIONS = 20_000_000
 SESSIONS_PER_USER_DAY = 40_000 / 3_500

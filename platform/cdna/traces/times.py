@@ -10,11 +10,12 @@ from enum import IntEnum
 import numpy as np
 from dateutil import parser
 
-from cdna.arrays import Bools, Floats
-from cdna.errors import InputError, quoted
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
+from cdna.model.units import DAY_S
+from cdna.numeric.arrays import Bools, Floats
 from cdna.traces.numbers import UNREADABLE, any_number
 from cdna.traces.table import Cell, is_missing, narrow, text_of
-from cdna.units import DAY_S
 
 UNIT_S = {
     spelling: seconds

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from cdna.arrays import Bools, Floats, Ints
+from cdna.numeric.arrays import Bools, Floats, Ints
 
 EXAMPLES_KEPT = 5
 

@@ -4,23 +4,24 @@ import math
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints, Rows, kernel
+from cdna.numeric.arrays import NONE, Floats, Ints, Rows
+from cdna.numeric.kernels import kernel
 from cdna.trust.none import NoTrust
 from cdna.trust.paper import Rules, blend, observation, similarity
 
 
 class AutonomousTrust(NoTrust):
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
-        users, trust = self.experience.users, np.empty(len(subjects))
+        users, trust = self.history.users, np.empty(len(subjects))
         rules, peer_in = Rules.of(self.settings, time_s), np.full(len(users), NONE)
-        _trusts(users, self.experience.pairs, rules, observers, subjects, peer_in, trust)
+        _trusts(users, self.history.pairs, rules, observers, subjects, peer_in, trust)
         return trust
 
     def standing(self, users: Ints, time_s: float) -> Floats:
-        pairs = self.experience.memory()["pairs"]
+        pairs = self.history.state()["pairs"]
         pairs = pairs[np.isin(pairs["subject"], users)]
         trust = self.trust(pairs["author"].copy(), pairs["subject"].copy(), time_s)
-        size = len(self.experience.users)
+        size = len(self.history.users)
         total, count = (np.bincount(pairs["subject"], each, size)[users] for each in (trust, None))
         return np.where(count > 0, total / np.maximum(count, 1), self.settings.prior)
 

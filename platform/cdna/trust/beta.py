@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints, Rows, grown, record
+from cdna.numeric.arrays import Floats, Ints, Rows, grown, record
 from cdna.settings import TrustSettings
-from cdna.trust.model import Feedback
+from cdna.trust.base import Feedback
 from cdna.trust.none import NoTrust
 
 _PRIOR_REPORTS = 2
@@ -19,10 +19,10 @@ class BetaTrust(NoTrust):
 
     def add_user(self, qos_class: int) -> None:
         super().add_user(qos_class)
-        self._counts = grown(self._counts, len(self.experience.users))
+        self._counts = grown(self._counts, len(self.history.users))
 
     def learn(self, feedback: Sequence[Feedback]) -> None:
-        _, reports = self.experience.learn(feedback)
+        _, reports = self.history.learn(feedback)
         subjects = reports[:, 1].astype(np.int64)
         np.add.at(self._counts["good"], subjects, reports[:, 2] >= self.settings.passing_share)
         np.add.at(self._counts["all"], subjects, 1)
@@ -37,9 +37,9 @@ class BetaTrust(NoTrust):
             / (counts["all"] + _PRIOR_REPORTS)
         )
 
-    def memory(self) -> dict[str, Rows]:
-        return super().memory() | {"counts": self._counts}
+    def state(self) -> dict[str, Rows]:
+        return super().state() | {"counts": self._counts}
 
-    def recall(self, memory: Mapping[str, Rows]) -> None:
-        super().recall(memory)
-        self._counts = memory["counts"]
+    def load_state(self, state: Mapping[str, Rows]) -> None:
+        super().load_state(state)
+        self._counts = state["counts"]

@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints, Rows, grown, kernel
+from cdna.numeric.arrays import Floats, Ints, Rows, grown
+from cdna.numeric.kernels import kernel
 from cdna.settings import TrustSettings
-from cdna.trust.model import Feedback
+from cdna.trust.base import Feedback
 from cdna.trust.none import NoTrust
 
 _LEAK, _STEPS = 0.15, 2
@@ -26,11 +27,11 @@ class EigenTrust(NoTrust):
 
     def add_user(self, qos_class: int) -> None:
         super().add_user(qos_class)
-        self._rank = grown(self._rank, len(self.experience.users))
+        self._rank = grown(self._rank, len(self.history.users))
 
     def learn(self, feedback: Sequence[Feedback]) -> None:
-        numbers, reports = self.experience.learn(feedback)
-        known = self.experience.memory()
+        numbers, reports = self.history.learn(feedback)
+        known = self.history.state()
         self._balance = grown(self._balance, len(known["pairs"]))
         np.add.at(
             self._balance, numbers, np.where(reports[:, 2] >= self.settings.passing_share, 1, -1)
@@ -42,15 +43,15 @@ class EigenTrust(NoTrust):
         return self.standing(subjects, time_s)
 
     def standing(self, users: Ints, time_s: float) -> Floats:
-        rank, known = self._rank[users], self.experience.users["reports_on"][users] > 0
+        rank, known = self._rank[users], self.history.users["reports_on"][users] > 0
         return np.where(known, rank / (rank + _HALFWAY_RANK), self.settings.prior)
 
-    def memory(self) -> dict[str, Rows]:
-        return super().memory() | {"balance": self._balance, "rank": self._rank}
+    def state(self) -> dict[str, Rows]:
+        return super().state() | {"balance": self._balance, "rank": self._rank}
 
-    def recall(self, memory: Mapping[str, Rows]) -> None:
-        super().recall(memory)
-        self._balance, self._rank = memory["balance"], memory["rank"]
+    def load_state(self, state: Mapping[str, Rows]) -> None:
+        super().load_state(state)
+        self._balance, self._rank = state["balance"], state["rank"]
 
 
 @kernel

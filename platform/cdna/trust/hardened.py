@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints, Rows, grown, inlined, inner, kernel, record
+from cdna.numeric.arrays import NONE, Floats, Ints, Rows, grown, record
+from cdna.numeric.kernels import inlined, inner, kernel
 from cdna.settings import TrustSettings
-from cdna.trust.model import Feedback
+from cdna.trust.base import Feedback
 from cdna.trust.none import NoTrust
 
 _USER = record("partners", "authored", "accused", "doubt", "grievance", "usual_gb")
@@ -67,11 +68,11 @@ class HardenedTrust(NoTrust):
 
     def add_user(self, qos_class: int) -> None:
         super().add_user(qos_class)
-        self._users = grown(self._users, len(self.experience.users))
+        self._users = grown(self._users, len(self.history.users))
 
     def learn(self, feedback: Sequence[Feedback]) -> None:
-        numbers, reports = self.experience.learn(feedback)
-        self._pairs = grown(self._pairs, len(self.experience.pairs))
+        numbers, reports = self.history.learn(feedback)
+        self._pairs = grown(self._pairs, len(self.history.pairs))
         _learn(self._evidence(), numbers, reports)
 
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
@@ -84,16 +85,16 @@ class HardenedTrust(NoTrust):
         _standings(self._evidence(), float(time_s), users, standing)
         return standing
 
-    def memory(self) -> dict[str, Rows]:
-        return super().memory() | {"about_users": self._users, "about_pairs": self._pairs}
+    def state(self) -> dict[str, Rows]:
+        return super().state() | {"about_users": self._users, "about_pairs": self._pairs}
 
-    def recall(self, memory: Mapping[str, Rows]) -> None:
-        super().recall(memory)
-        self._users, self._pairs = memory["about_users"], memory["about_pairs"]
+    def load_state(self, state: Mapping[str, Rows]) -> None:
+        super().load_state(state)
+        self._users, self._pairs = state["about_users"], state["about_pairs"]
 
     def _evidence(self) -> _Evidence:
         return _Evidence(
-            self.experience.users, self.experience.pairs, self._users, self._pairs, self._rules
+            self.history.users, self.history.pairs, self._users, self._pairs, self._rules
         )
 
 

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cdna.arrays import NONE, Floats, Ints, Rows, inlined, inner, kernel, record
-from cdna.records import QOS_CLASSES
+from cdna.model.records import QOS_CLASSES
+from cdna.numeric.arrays import NONE, Floats, Ints, Rows, record
+from cdna.numeric.kernels import inlined, inner, kernel
 from cdna.settings import TrustSettings
 from cdna.trust.none import NoTrust
 
@@ -49,9 +50,9 @@ class PaperTrust(NoTrust):
         return standing
 
     def _evidence(self, time_s: float) -> tuple[Rows, Rows, Rules, _Poll]:
-        users = self.experience.users
+        users = self.history.users
         poll = _Poll(np.zeros(QOS_CLASSES, _OPINION), np.full(len(users), NONE, _OWN))
-        return users, self.experience.pairs, Rules.of(self.settings, time_s), poll
+        return users, self.history.pairs, Rules.of(self.settings, time_s), poll
 
 
 @inlined

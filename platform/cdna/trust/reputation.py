@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.arrays import Floats, Ints
-from cdna.errors import InputError, quoted, suggestion
-from cdna.records import Charter, Report, Score, Trade
-from cdna.schema import validated
+from cdna.documents.validation import validated
+from cdna.documents.wording import quoted, suggestion
+from cdna.errors import InputError
+from cdna.model.records import Charter, Report, Score, Trade
+from cdna.model.units import BYTES_PER_GB, POINTS
+from cdna.numeric.arrays import Floats, Ints
 from cdna.settings import TrustSettings
 from cdna.trust.autonomous import AutonomousTrust
+from cdna.trust.base import Feedback, TrustModel
 from cdna.trust.beta import BetaTrust
 from cdna.trust.eigentrust import EigenTrust
 from cdna.trust.hardened import HardenedTrust
-from cdna.trust.model import Feedback, TrustModel
 from cdna.trust.none import NoTrust
 from cdna.trust.paper import PaperTrust
-from cdna.units import BYTES_PER_GB, POINTS
 
 MODELS: dict[str, Callable[[TrustSettings], TrustModel]] = {
     "paper": PaperTrust,
@@ -37,7 +38,7 @@ def trust_model(settings: TrustSettings) -> TrustModel:
     return MODELS[settings.model](settings)
 
 
-class Testimony(NamedTuple):
+class ReportedTrade(NamedTuple):
     """A report, with the trade it is about and that trade's round."""
 
     report: Report
@@ -53,9 +54,9 @@ class Reputation:
         self._settings = validated(charter.trust, TrustSettings, "the trust settings")
         self.model = trust_model(self._settings)
 
-    def learn(self, testimonies: Sequence[Testimony], round_number: int) -> list[Score]:
+    def learn(self, reported_trades: Sequence[ReportedTrade], round_number: int) -> list[Score]:
         """Take in a round's reports, and score each user that they are about."""
-        if not testimonies:
+        if not reported_trades:
             return []
         feedback = [
             Feedback(
@@ -65,7 +66,7 @@ class Reputation:
                 volume_gb=trade.volume_bytes / BYTES_PER_GB,
                 time_s=self._charter.time_s(traded_in),
             )
-            for report, trade, traded_in in testimonies
+            for report, trade, traded_in in reported_trades
         ]
         self.model.learn(feedback)
         users = np.unique([each.subject for each in feedback])

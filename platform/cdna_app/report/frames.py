@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cdna.archive import ArchivedRound
-from cdna.market.reasons import REASONS
+from cdna.model.reasons import REASONS
+from cdna.runs.archive import ArchivedRound
 
 _MOST_PARTIES = 2500
 """In a frame. A larger round shows those nearest its middle."""

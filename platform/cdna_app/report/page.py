@@ -7,15 +7,15 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from cdna.market.reasons import REASONS
-from cdna.units import iso_time
-from cdna_app.archive_file import archived_rounds, round_numbers
-from cdna_app.files import write_text
-from cdna_app.pages import render
+from cdna.documents.atomic import write_text
+from cdna.model.reasons import REASONS
+from cdna.model.units import iso_time
+from cdna.runs.archive import archived_rounds, round_numbers
+from cdna.runs.folder import RunFolder
+from cdna.runs.summary import Summary
 from cdna_app.report.frames import Frames
+from cdna_app.report.render import render
 from cdna_app.report.series import Series
-from cdna_app.run_folder import RunFolder
-from cdna_app.summary import Summary
 
 _MOST_POINTS, _MOST_FRAMES = 600, 150
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cdna.archive import ArchivedRound
+from cdna.runs.archive import ArchivedRound
 
 _TOP_SELLERS = 10
 _RATIOS = {

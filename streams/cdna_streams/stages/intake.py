@@ -7,13 +7,13 @@ from typing import Any, get_args
 import msgspec
 from msgspec import Raw
 
-from cdna import events
-from cdna.errors import quoted
-from cdna.events import Refusal, RefusedError
-from cdna.units import POINTS
-from cdna_ledger.signing import Domain, report_digest, signer
-from cdna_streams.entries import Accepted, entry
-from cdna_streams.messages import (
+from cdna.documents.wording import quoted
+from cdna.identity.signing import Domain, report_digest, signer
+from cdna.model import events
+from cdna.model.events import Refusal, RefusedError
+from cdna.model.units import POINTS
+from cdna_streams.wire.entries import Accepted, entry
+from cdna_streams.wire.messages import (
     MAX_DEPTH,
     MAX_EVENTS,
     VERSION,
@@ -23,7 +23,7 @@ from cdna_streams.messages import (
     Sent,
     rejection,
 )
-from cdna_streams.topics import MAX_MESSAGE_BYTES, Message, Output, Topic
+from cdna_streams.wire.topics import MAX_MESSAGE_BYTES, Message, Output, Topic
 
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _CARRIES = {
@@ -43,7 +43,7 @@ _read_events = msgspec.json.Decoder(list[Sent]).decode
 _read_event = msgspec.json.Decoder(Sent).decode
 
 
-class Intake:
+class IntakeStage:
     def take(self, message: Message) -> list[Output]:
         source, topic, about = f"{message.log}/{message.offset}", message.log.topic, None
         try:

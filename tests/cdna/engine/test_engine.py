@@ -1,8 +1,8 @@
 import pytest
 
 from cdna.engine import Engine
-from cdna.events import Bid, Channel, Offer, RefusedError, Register, Report, Withdraw
-from cdna.records import Trade
+from cdna.model.events import Bid, Channel, Offer, RefusedError, Register, Report, Withdraw
+from cdna.model.records import Trade
 from cdna.settings import Settings
 
 BID, OFFER = Bid("b", 0, 0, rounds=999), Offer("s", 90, 0, rounds=999)

@@ -7,8 +7,8 @@ import pytest
 
 import cdna
 from cdna.market.network import build_network
-from cdna.search.matching import empty_matching, take_in_order
-from cdna.search.proposals import price_matching, volumes_gb
+from cdna.solvers.search.matching import empty_matching, take_in_order
+from cdna.solvers.search.proposals import price_matching, volumes_gb
 from tests.support.markets import CASES, checker_of
 
 
@@ -31,16 +31,16 @@ def test_a_seller_asks_the_price_that_meets_its_buyers_demand(case):
     network, seats = build_network(snapshot), np.full((2, len(snapshot.buyers.id)), -1)
     for buyer, seller, channel in keys:
         seats[:, snapshot.buyers.id.index(buyer)] = snapshot.sellers.id.index(seller), channel
-    game, links = network.game, network.links_between(*seats)
-    links = links[np.argsort(network.buyer_number[game.links["buyer"][links]])]
-    matching = empty_matching(game)
-    take_in_order(game, matching, links)
+    tables, links = network.tables, network.links_between(*seats)
+    links = links[np.argsort(network.buyer_number[tables.links["buyer"][links]])]
+    matching = empty_matching(tables)
+    take_in_order(tables, matching, links)
 
-    price = price_matching(game, matching).price[game.links["seller"][links]]
+    price = price_matching(tables, matching).price[tables.links["seller"][links]]
 
     assert price == pytest.approx(due["price"], abs=1e-6)
     volumes = [each["volume_gb"] for each in due["serving"]]
-    assert volumes_gb(game, links, price) == pytest.approx(volumes, abs=1e-6)
+    assert volumes_gb(tables, links, price) == pytest.approx(volumes, abs=1e-6)
     checker = checker_of(snapshot)
     assert checker.price([checker.usable[key] for key in keys]) == pytest.approx(price[0])
 

@@ -1,8 +1,8 @@
 from pathlib import Path
 
 import cdna
-from cdna.arrays import source_hash
-from cdna.market.radio import capacity
+from cdna.numeric.kernels import source_hash
+from cdna.radio.path_loss import capacity
 
 
 def test_an_edit_to_any_source_file_changes_the_hash(tmp_path):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import cdna
-from cdna.market.checker import plan
+from cdna.market.reference_check import plan
 from cdna.simulation.markets import random_market
 from tests.support.markets import checker_of, pair, snapshots
 

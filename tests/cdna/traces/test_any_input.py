@@ -13,7 +13,7 @@ import pytest
 from cdna import InputError
 from cdna.settings import Settings
 from cdna.simulation.feed import Feed
-from cdna_app.inspection import inspection
+from cdna_app.cli.inspection import inspection
 from tests.cdna.traces.test_cells import FLOWS, RADIUS, RADIUS_LOG
 from tests.cdna.traces.test_formats import SPELLINGS
 from tests.cdna.traces.test_tracks import WALKS

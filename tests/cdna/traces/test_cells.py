@@ -3,7 +3,7 @@ import math
 import pytest
 
 from cdna import InputError
-from cdna.events import Offer
+from cdna.model.events import Offer
 from cdna.traces.reader import read_trace
 from cdna.traces.table import ReadOptions
 from tests.support.traces import CLEAN, orders, read, skipped

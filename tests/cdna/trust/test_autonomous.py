@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cdna.settings import TrustSettings
-from cdna.trust.model import Feedback
+from cdna.trust.base import Feedback
 from cdna.trust.reputation import trust_model
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdna.settings import TrustSettings
-from cdna.trust.model import Feedback
+from cdna.trust.base import Feedback
 from cdna.trust.reputation import MODELS, trust_model
 
 USERS = 40
@@ -56,7 +56,7 @@ def test_trust_is_a_share_and_survives_being_stored(model, before, after):
     kept, restored = Town(model), Town(model)
     for feedback in before:
         kept.model.learn(feedback)
-    restored.model.recall({name: rows.copy() for name, rows in kept.model.memory().items()})
+    restored.model.load_state({name: rows.copy() for name, rows in kept.model.state().items()})
     for feedback in after:
         kept.model.learn(feedback)
         restored.model.learn(feedback)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdna.settings import TrustSettings
-from cdna.trust.model import Feedback
+from cdna.trust.base import Feedback
 from cdna.trust.paper import PaperTrust
 
 USERS, HALF_LIFE_S = 5, TrustSettings().half_life_s

@@ -10,8 +10,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any
 
+from cdna.documents.reading import unreadable
 from cdna.errors import InputError
-from cdna.text import unreadable
 from cdna.traces.encoding import as_text
 from cdna.traces.formats import bonnmotion, delimited, json_lines, ns2, sumo
 from cdna.traces.limits import check_size

@@ -7,7 +7,8 @@ from typing import IO, Any
 import pyarrow as pa
 from pyarrow import parquet
 
-from cdna.errors import InputError, quoted
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
 from cdna.traces.limits import check_rows, check_size
 from cdna.traces.table import Cell, Table
 

@@ -10,7 +10,8 @@ from typing import IO, Any
 
 import openpyxl
 
-from cdna.errors import CdnaError, InputError, quoted
+from cdna.documents.wording import quoted
+from cdna.errors import CdnaError, InputError
 from cdna.traces.header import HEADER_ROWS, known_titles
 from cdna.traces.limits import check_size
 from cdna.traces.table import Cell, Table

@@ -1,0 +1,1 @@
+"""The bytes that go on a chain: batches of records, and their Merkle trees."""

@@ -1,0 +1,1 @@
+"""Reading a chain's batches back as rounds and trades."""

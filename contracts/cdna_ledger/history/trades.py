@@ -1,0 +1,101 @@
+"""Trades, put together with their parties and their reports."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from cdna.identity.keccak import to_hex
+from cdna.model.records import Charter, Report, Side, Trade, User, trade_id
+from cdna.model.units import LAST_TIME_S, POINTS, iso_time
+from cdna_ledger.history.reader import Place, RecordedRound
+
+_iso_time = lru_cache(64)(iso_time)
+NO_ADDRESS = to_hex(bytes(20))
+
+
+@dataclass
+class TradeEntry:
+    market: str
+    charter: Charter
+    round: int
+    trade: Trade
+    addresses: tuple[str, str]
+    """The buyer's and the seller's."""
+    place: Place
+    shares: list[int | None] = field(default_factory=lambda: [None, None])
+    """Delivered and paid, once reported."""
+
+    def row(self, names: Mapping[str, str]) -> tuple[object, ...]:
+        """As in the index's table `trades`."""
+        trade = self.trade
+        trust = (trade.trust_in_seller, trade.trust_in_buyer, trade.subsidy, trade.revenue_share)
+        return (
+            trade_id(self.market, trade.number),
+            self.market,
+            self.round,
+            round_time(self.charter, self.round),
+            self.charter.scheme,
+            *(names.get(address, address) for address in self.addresses),
+            trade.channel,
+            trade.volume_bytes,
+            trade.price_micro,
+            *trade.nets_micro,
+            *(None if points is None else points / POINTS for points in (*trust, *self.shares)),
+            *(max(min(net, 2**63 - 1), -(2**63)) for net in trade.settled_micro(*self.shares)),
+            *self.addresses,
+            *self.place,
+        )
+
+
+@dataclass
+class TrackedMarket:
+    charter: Charter
+    addresses: dict[int, str] = field(default_factory=dict)
+    open: dict[int, TradeEntry] = field(default_factory=dict)
+
+    def address(self, user: int) -> str:
+        return self.addresses.get(user, NO_ADDRESS)
+
+
+class TradeTracker:
+    """Takes history as it is, and leaves judging it to the audit."""
+
+    def __init__(self) -> None:
+        self.markets: dict[str, TrackedMarket] = {}
+        self.reported: list[tuple[TradeEntry, Report, Place]] = []
+        """In the last round added."""
+
+    def add(self, recorded: RecordedRound) -> list[TradeEntry]:
+        """Take a round. Returns the trades that now have both reports, or can get no more."""
+        name, number, records = recorded.round
+        self.reported = []
+        if records and isinstance(records[0], Charter):
+            self.markets.setdefault(name, TrackedMarket(records[0]))
+        if (market := self.markets.get(name)) is None:
+            return []
+        for record, place in zip(records, recorded.places, strict=True):
+            if isinstance(record, Report) and record.trade in market.open:
+                market.open[record.trade].shares[record.side] = record.share
+                self.reported.append((market.open[record.trade], record, place))
+            elif isinstance(record, Trade):
+                pair = (
+                    market.address(record.party(Side.BUYER)),
+                    market.address(record.party(Side.SELLER)),
+                )
+                market.open[record.number] = TradeEntry(
+                    name, market.charter, number, record, pair, place
+                )
+            elif isinstance(record, User):
+                market.addresses[record.number] = to_hex(record.address)
+        oldest = number - market.charter.report_rounds
+        final = [
+            n for n, each in market.open.items() if each.round <= oldest or None not in each.shares
+        ]
+        return [market.open.pop(n) for n in final]
+
+    def still_open(self) -> Iterator[TradeEntry]:
+        return (entry for market in self.markets.values() for entry in market.open.values())
+
+
+def round_time(charter: Charter, number: int) -> str:
+    return _iso_time(min(charter.time_s(number), LAST_TIME_S))

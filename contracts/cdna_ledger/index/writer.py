@@ -1,0 +1,100 @@
+"""The query index: history as SQLite tables. It is a cache, which the chain can always rebuild."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from cdna.documents.wording import quoted
+from cdna.identity.keccak import to_hex
+from cdna.model.records import Charter, Score, Side, User, trade_id
+from cdna.model.units import POINTS
+from cdna_ledger.history.reader import RecordedRound
+from cdna_ledger.history.trades import TradeEntry, TradeTracker, round_time
+from cdna_ledger.index.schema import FORMAT_VERSION, TABLES
+
+_LOOKUPS = ["trades(id)", "trades(buyer)", "trades(seller)", "reports(subject)", "scores(user)"]
+_REPORT_KINDS = {Side.BUYER: "delivered", Side.SELLER: "paid"}
+
+
+class IndexWriter:
+    """Fills an empty database, from each round after `tracker` has taken it."""
+
+    def __init__(
+        self, db: sqlite3.Connection, tracker: TradeTracker, names: Mapping[str, str]
+    ) -> None:
+        """A user whose address is not among `names` goes by that address."""
+        self._db, self._tracker, self._names = db, tracker, names
+        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        for table, columns in TABLES.items():
+            db.execute(f"CREATE TABLE {table} ({columns})")
+
+    def add(self, recorded: RecordedRound, final: Sequence[TradeEntry]) -> None:
+        name, number, records = recorded.round
+        if (market := self._tracker.markets.get(name)) is None:
+            return
+        rows: dict[str, list[tuple[object, ...]]] = {table: [] for table in TABLES}
+        when, known = (name, number, round_time(market.charter, number)), self._known
+        rows["trades"] = [entry.row(self._names) for entry in final]
+        for entry, report, place in self._tracker.reported:
+            pair = known(entry.addresses[report.side]), known(entry.addresses[1 - report.side])
+            said = (_REPORT_KINDS[report.side], report.share / POINTS, place.batch)
+            rows["reports"].append((trade_id(name, report.trade), *when, *pair, *said))
+        for record, place in zip(records, recorded.places, strict=True):
+            if isinstance(record, Score):
+                figures = (record.reliability / POINTS, record.standing / POINTS, place.batch)
+                rows["scores"].append((known(market.address(record.user)), *when, *figures))
+            elif isinstance(record, User):
+                address = to_hex(record.address)
+                rows["users"].append(
+                    (known(address), name, record.number, address, record.qos_class, place.batch)
+                )
+            elif isinstance(record, Charter):
+                rules = (record.origin_s, record.round_s, record.scheme, record.trust.get("model"))
+                rows["markets"].append((name, *rules, place.batch))
+        for table, new in rows.items():
+            self._insert(table, new)
+
+    def finish(self) -> None:
+        self._insert("trades", [entry.row(self._names) for entry in self._tracker.still_open()])
+        for number, lookup in enumerate(_LOOKUPS):
+            self._db.execute(f"CREATE INDEX lookup_{number} ON {lookup}")
+        self._db.commit()
+
+    def _known(self, address: str) -> str:
+        return self._names.get(address, address)
+
+    def _insert(self, table: str, rows: list[tuple[object, ...]]) -> None:
+        if rows:
+            self._db.executemany(
+                f"INSERT INTO {table} VALUES ({','.join('?' * len(rows[0]))})", rows
+            )
+
+
+def differences(expected: sqlite3.Connection, path: Path) -> Iterator[str]:
+    """How the index in `path` differs from the `expected` one."""
+    try:
+        expected.execute("ATTACH ? AS kept", (f"{path.resolve().as_uri()}?mode=ro",))
+        (verdict,) = expected.execute("PRAGMA kept.integrity_check(1)").fetchone()
+        if verdict != "ok":
+            yield f"{path.name} is damaged: {verdict}"
+        for table in TABLES:
+            yield from _table_differences(expected, table, path.name)
+    except sqlite3.DatabaseError as error:
+        yield f"{path.name} cannot be read: {error}"
+
+
+def _table_differences(db: sqlite3.Connection, table: str, file: str) -> Iterator[str]:
+    def only_in(one: str, other: str) -> list[str]:
+        rows = db.execute(f"SELECT * FROM {one}.{table} EXCEPT SELECT * FROM {other}.{table}")
+        return list(dict.fromkeys(quoted(row[0]) for row in rows))
+
+    missing, foreign = only_in("main", "kept"), only_in("kept", "main")
+    for key in foreign:
+        yield f"{file}: in {table}, a row of {key} is not what the chain holds"
+    for key in sorted(set(missing) - set(foreign)):
+        yield f"{file}: in {table}, a row of {key} is missing"
+    due, kept = (
+        db.execute(f"SELECT count(*) FROM {s}.{table}").fetchone()[0] for s in ("main", "kept")
+    )
+    if kept != due and not (missing or foreign):
+        yield f"{file}: {table} has {kept} rows, and the chain has {due}"

@@ -1,0 +1,1 @@
+"""Writing a market's records to a chain, and continuing from what a chain holds."""

@@ -1,0 +1,131 @@
+"""Seeing batches onto a chain, each exactly once and in order.
+
+Nothing needs saving before a batch is sent. The nonce and the contract's count of batches are read
+at one block, so a courier that starts again signs for the same nonce, and only one of the two can
+land. The contract takes each sequence number once in any case.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from web3.exceptions import Web3Exception
+
+from cdna.errors import FaultError, ServiceError
+from cdna.identity.signing import is_development
+from cdna_ledger.chain.node import development_call
+from cdna_ledger.chain.operator import Operator
+from cdna_ledger.chain.transactions import Transaction
+from cdna_ledger.format.batches import Batch
+
+BatchAt = Callable[[int], Batch]
+PUBLIC_CONFIRMATIONS = 12
+
+
+class Submitter(Protocol):
+    operator: Operator
+
+    def advance(self, end: int, batch_at: BatchAt) -> int:
+        """Work toward `end` batches without waiting, and return how many are confirmed."""
+
+    def gas_used(self, sequence: int) -> int: ...
+
+
+class InstantSubmitter:
+    """For the embedded chain, which mines at once and never goes back."""
+
+    def __init__(self, operator: Operator, confirmed: int) -> None:
+        """The first `confirmed` batches are taken as they are."""
+        self.operator, self._confirmed = operator, confirmed
+        self._mined: int = operator.ledger.call("batches")
+        self._gas_used: dict[int, int] = {}
+
+    def advance(self, end: int, batch_at: BatchAt) -> int:
+        for sequence in range(min(self._confirmed, self._mined), end):
+            if sequence < self._mined:
+                _check_same(self.operator, sequence, batch_at(sequence))
+            else:
+                self._gas_used[sequence] = self.operator.record(sequence, batch_at(sequence))[
+                    "gasUsed"
+                ]
+                self._mined += 1
+            self._confirmed = sequence + 1
+        return end
+
+    def gas_used(self, sequence: int) -> int:
+        return self._gas_used.get(sequence) or _gas_used(self.operator, sequence)
+
+
+class NodeSubmitter:
+    """For a node, which may drop a transaction, undo blocks, or go away for a while."""
+
+    def __init__(
+        self, operator: Operator, confirmed: int, confirmations: int = 0, *, sends: bool = True
+    ) -> None:
+        """A batch is safe `confirmations` blocks deep, its own included; 0 suits the chain.
+
+        A courier that never `sends` watches another's work.
+        """
+        self._sends = sends
+        self.operator, self._confirmed = operator, confirmed
+        self._development = is_development(operator.ledger.domain.chain_id)
+        self._confirmations = confirmations or (1 if self._development else PUBLIC_CONFIRMATIONS)
+        self._flying: tuple[int, Transaction] | None = None
+
+    def advance(self, end: int, batch_at: BatchAt) -> int:
+        ledger, sent = self.operator.ledger, None
+        try:
+            while True:
+                block = ledger.web3.eth.block_number
+                mined = ledger.call("batches", block=block)
+                if mined >= end or mined == sent or not self._sends:
+                    break
+                self._send(mined, batch_at(mined), block)
+                sent = mined
+            self._confirm(min(mined, end), block, batch_at)
+            if self._development and self._confirmed < end <= mined:
+                development_call(ledger.web3, "evm_mine")  # It mines for transactions only.
+        except Web3Exception as error:
+            raise ServiceError(f"the node failed: {error}") from None
+        return self._confirmed
+
+    def gas_used(self, sequence: int) -> int:
+        return _gas_used(self.operator, sequence)
+
+    def _send(self, sequence: int, batch: Batch, block: int) -> None:
+        fresh = self.operator.transaction("record", sequence, *batch, block=block)
+        if self._flying is None or (self._flying[0], self._flying[1].nonce) != (
+            sequence,
+            fresh.nonce,
+        ):
+            self.operator.check_is_operator()
+            receipt = self._flying and self._flying[0] == sequence and self._flying[1].receipt()
+            if receipt and receipt["status"] != 1:
+                raise FaultError(f"the ledger refused batch {sequence}.")
+            self._flying = sequence, fresh
+        self._flying[1].push()
+
+    def _confirm(self, mined: int, block: int, batch_at: BatchAt) -> None:
+        self._confirmed = min(self._confirmed, mined)
+        for sequence in range(self._confirmed, mined):
+            recorded_in = self.operator.ledger.call("recorded_in", sequence, block=block)
+            if block - recorded_in + 1 < self._confirmations:
+                return
+            _check_same(self.operator, sequence, batch_at(sequence), block)
+            self._confirmed += 1
+
+
+def diverged(sequence: int) -> FaultError:
+    return FaultError(
+        f"batch {sequence} on the chain is not the one that this run makes. Another run has "
+        "written there, or another release began this one: use a new ledger."
+    )
+
+
+def _check_same(operator: Operator, sequence: int, batch: Batch, block: Any = "latest") -> None:
+    if operator.ledger.call("roots", sequence, block=block) != batch.root:
+        raise diverged(sequence)
+
+
+def _gas_used(operator: Operator, sequence: int) -> int:
+    tx: Any = operator.ledger.batch(sequence).tx
+    return operator.ledger.web3.eth.get_transaction_receipt(tx)["gasUsed"]

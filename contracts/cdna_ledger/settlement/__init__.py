@@ -1,0 +1,1 @@
+"""Users' balances, the close of a billing period, and paying users."""

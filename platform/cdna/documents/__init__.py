@@ -1,0 +1,1 @@
+"""Reading, checking and writing files, and the wording of messages about them."""

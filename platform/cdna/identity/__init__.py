@@ -1,0 +1,1 @@
+"""Keys, addresses, and the signatures that users put on messages and reports."""

@@ -1,0 +1,112 @@
+"""What users sign, as EIP-712 typed data bound to one chain and one contract."""
+
+from functools import lru_cache
+from typing import Annotated
+
+from coincurve import PublicKey
+from msgspec import Meta
+
+from cdna.documents.validation import Strict
+from cdna.identity.keccak import keccak, to_hex
+from cdna.identity.keys import Key, address_of
+from cdna.model import events
+from cdna.model.events import HexAddress
+from cdna.model.units import POINTS
+
+_DOMAIN = keccak(
+    b"EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)"
+)
+_REPORT = keccak(
+    b"Report(string market,uint64 trade,address partner,uint64 volumeBytes,uint64 priceMicro,"
+    b"uint16 share)"
+)
+_MESSAGE = keccak(b"Message(string topic,string run,string market,uint64 sequence,bytes events)")
+_HALF_ORDER = 0x7FFFFFFFFFFFFFFFFFFFFFFFFFFFFFFF5D576E7357A4501DDFE92F46681B20A0
+
+
+class Domain(Strict, frozen=True):
+    """The ledger that a signature is meant for."""
+
+    chain_id: Annotated[int, Meta(ge=1, le=2**63 - 1)]
+    contract: HexAddress
+
+    def __str__(self) -> str:
+        return f"{self.contract} on chain {self.chain_id}"
+
+
+EMBEDDED = Domain(131_277_322_940_537, "0x5fbdb2315678afecb367f032d93f642f64180aa3")
+"""eth-tester's own chain id, and the development key's first contract."""
+
+
+def is_development(chain_id: int) -> bool:
+    return chain_id in (1337, 31337, EMBEDDED.chain_id)
+
+
+def report_digest(
+    domain: Domain,
+    market: str,
+    trade: int,
+    partner: str,
+    volume_bytes: int,
+    price_micro: int,
+    points: int,
+) -> bytes:
+    """It covers the trade's terms too, so the operator cannot record others than it announced."""
+    words = (trade, int(partner, 16), volume_bytes, price_micro, points)
+    return _digest(
+        domain, _REPORT + _hashed(market) + b"".join(word.to_bytes(32) for word in words)
+    )
+
+
+def message_digest(
+    domain: Domain, topic: str, run: str, market: str, sequence: int, events_json: bytes
+) -> bytes:
+    texts = _hashed(topic) + _hashed(run) + _hashed(market)
+    return _digest(domain, _MESSAGE + texts + sequence.to_bytes(32) + keccak(events_json))
+
+
+def signed_report(
+    key: Key, domain: Domain, market: str, match: events.Match, report: events.Report
+) -> events.Report:
+    partner = match.seller_address if report.user == match.buyer else match.buyer_address
+    terms = (partner, match.volume_bytes, match.price_micro)
+    signature = key.sign(
+        report_digest(domain, market, report.trade, *terms, round(report.share * POINTS))
+    )
+    return events.Report(
+        report.user,
+        report.trade,
+        report.share,
+        events.Proof(key.address, *terms, to_hex(signature)),
+    )
+
+
+def signer(digest: bytes, signature: bytes) -> str | None:
+    """Who signed, in 65 bytes or in the 64 of EIP-2098. None if it is not well formed."""
+    if len(signature) == 64:
+        s = int.from_bytes(signature[32:])
+        signature = signature[:32] + (s % 2**255).to_bytes(32) + bytes([s >> 255])
+    if len(signature) != 65 or signature[64] not in (0, 1, 27, 28):
+        return None
+    if int.from_bytes(signature[32:64]) > _HALF_ORDER:
+        return None
+    try:
+        recoverable = signature[:64] + bytes([signature[64] % 27])
+        return address_of(PublicKey.from_signature_and_message(recoverable, digest, hasher=None))
+    except ValueError:
+        return None
+
+
+def _digest(domain: Domain, encoded: bytes) -> bytes:
+    return keccak(_prefix(domain) + keccak(encoded))
+
+
+@lru_cache(64)
+def _prefix(domain: Domain) -> bytes:
+    words = domain.chain_id.to_bytes(32) + int(domain.contract, 16).to_bytes(32)
+    return b"\x19\x01" + keccak(_DOMAIN + _hashed("CDNA Market") + _hashed("1") + words)
+
+
+@lru_cache(1024)
+def _hashed(text: str) -> bytes:
+    return keccak(text.encode())

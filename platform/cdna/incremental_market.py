@@ -1,0 +1,184 @@
+"""The public face of Algorithm 4."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from operator import attrgetter
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from cdna.clearing import Clearing, checked, clear
+from cdna.documents.validation import plain, validated
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
+from cdna.market.neighbours import cell_width_m
+from cdna.market.network import Network, build_network
+from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
+from cdna.market.snapshot_format import BuyerEntry, SellerEntry
+from cdna.market.tables import GIVEN_OF_BUYER, GIVEN_OF_SELLER
+from cdna.numeric.arrays import NONE, Ints
+from cdna.schemes.seller_prices import taken_in_order
+from cdna.settings import MarketSettings
+from cdna.solvers.incremental import changes
+from cdna.solvers.incremental.party_index import PartyIndex
+from cdna.solvers.incremental.workspace import lay_out
+
+
+class Market:
+    """A market that the distributed scheme keeps cleared. A change repairs only what is near it.
+
+    A method that raises `InputError` has changed nothing.
+
+    Args:
+        snapshot: from `load_snapshot`.
+        max_preferences: how many sellers, the best first, each buyer considers.
+        max_iterations: how many passes of proposals may follow a change.
+    """
+
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        *,
+        max_preferences: int | None = None,
+        max_iterations: int | None = None,
+    ) -> None:
+        if not isinstance(snapshot, Snapshot):
+            raise InputError("Market takes a snapshot. Make one with cdna.load_snapshot.")
+        knobs = {"max_preferences": max_preferences, "max_iterations": max_iterations}
+        given = plain({name: value for name, value in knobs.items() if value is not None})
+        settings = validated(
+            msgspec.to_builtins(snapshot.settings) | given, MarketSettings, "Market"
+        )
+        first = clear(replace(snapshot, settings=settings))
+        self._adopt(first.network, first.outcome.links, spare_pairs=0)
+
+    def add_buyer(self, buyer: Mapping[str, Any]) -> None:
+        """Add a buyer, given as in a snapshot."""
+        entry = validated(plain(buyer), BuyerEntry, "the buyer")
+        entry = msgspec.structs.replace(entry, max_gb=math.inf) if entry.max_gb is None else entry
+        name, row = self._new_id(entry.id), (*_buyer_fields(entry), 0.0, 0.0)
+
+        def attempt() -> int:
+            if not self._buyers.free:
+                return 1
+            at = self._buyers.free[-1]
+            self._buyers.rows[at] = row
+            return changes.add_buyer(self._arena, at, self._sellers.around(entry.x, entry.y))
+
+        self._change(attempt)
+        self._buyers.add(name, entry.x, entry.y)
+
+    def add_seller(self, seller: Mapping[str, Any]) -> None:
+        """Add a seller, given as in a snapshot."""
+        entry, channels = validated(plain(seller), SellerEntry, "the seller"), self._base.channels
+        if entry.availability is not None and len(entry.availability) != channels:
+            raise InputError(
+                f"the seller: availability must have {channels} values, one a channel."
+            )
+        if entry.spare_gb is None:
+            entry = msgspec.structs.replace(entry, spare_gb=entry.plan_gb / 2)
+        name, row = self._new_id(entry.id), (*_seller_fields(entry), 0.0, 0.0)
+
+        def attempt() -> int:
+            if not self._sellers.free:
+                return 1
+            at = self._sellers.free[-1]
+            self._sellers.rows[at] = row
+            self._arena.rules.availability[at] = entry.availability or 1
+            return changes.add_seller(self._arena, at, self._buyers.around(entry.x, entry.y))
+
+        self._change(attempt)
+        self._sellers.add(name, entry.x, entry.y)
+
+    def remove_buyer(self, id: str) -> None:
+        name = _known(id, self._buyers, "buyer")
+        changes.remove_buyer(self._arena, self._buyers.row_of[name])
+        self._buyers.remove(name)
+
+    def remove_seller(self, id: str) -> None:
+        name = _known(id, self._sellers, "seller")
+        self._change(lambda: changes.remove_seller(self._arena, self._sellers.row_of[name]))
+        self._sellers.remove(name)
+
+    def set_channel(self, n: int, open: bool = True) -> None:
+        """Close channel `n` everywhere, or open it again with the availability that it had."""
+        if not (isinstance(n, int | Integral) and 0 <= n < self._base.channels):
+            raise InputError(
+                f"no channel {quoted(n)}: they run from 0 to {self._base.channels - 1}."
+            )
+        if self._arena.rules.open_channels[n] != bool(open):
+            self._change(lambda: changes.set_channel(self._arena, int(n), bool(open)))
+
+    def snapshot(self) -> Snapshot:
+        """The market as it stands, in which a closed channel has no availability."""
+        now, open_ = self._snapshot(), self._arena.rules.open_channels
+        return replace(
+            now,
+            sellers=replace(now.sellers, availability=now.sellers.availability * open_),
+            overrides=replace(now.overrides, availability=now.overrides.availability * open_),
+        )
+
+    def clearing(self) -> Clearing:
+        """The matching as it stands. It is checked whole, which takes longer than a change."""
+        network = build_network(self.snapshot())
+        return checked("distributed", network, taken_in_order(network, self._matched(network)))
+
+    def _adopt(self, network: Network, matched: Ints, spare_pairs: int) -> None:
+        self._base = base = network.snapshot
+        self._arena = lay_out(network, matched, spare_pairs)
+        tables, cell_m = self._arena.tables, cell_width_m(network.rules.radio.reach_m)
+        self._buyers = PartyIndex(base.buyers.id, network.buyer_number, tables.buyers, cell_m)
+        self._sellers = PartyIndex(base.sellers.id, network.seller_number, tables.sellers, cell_m)
+
+    def _change(self, attempt: Callable[[], int]) -> None:
+        while pairs_needed := attempt():
+            network = build_network(self._snapshot(), self._arena.rules.open_channels)
+            self._adopt(network, self._matched(network), pairs_needed)
+
+    def _new_id(self, id_: str | int) -> str:
+        if (name := str(id_)) in self._buyers.row_of or name in self._sellers.row_of:
+            raise InputError(f"duplicate id {quoted(name)}. Give each party its own.")
+        return name
+
+    def _snapshot(self) -> Snapshot:
+        base, sides = self._base, (self._buyers, self._sellers)
+        buyers, sellers = (side.in_order() for side in sides)
+        buyer = self._buyers.renumbering(len(base.buyers.id))[base.overrides.buyer]
+        seller = self._sellers.renumbering(len(base.sellers.id))[base.overrides.seller]
+        kept = (buyer != NONE) & (seller != NONE)
+        terms = ("availability", "trust_in_seller", "trust_in_buyer")
+        return replace(
+            base,
+            buyers=Buyers(
+                list(sides[0].row_of), **{n: sides[0].rows[n][buyers] for n in GIVEN_OF_BUYER}
+            ),
+            sellers=Sellers(
+                list(sides[1].row_of),
+                **{name: sides[1].rows[name][sellers] for name in GIVEN_OF_SELLER},
+                availability=self._arena.rules.availability[sellers],
+            ),
+            overrides=Overrides(
+                buyer[kept], seller[kept], *(getattr(base.overrides, n)[kept] for n in terms)
+            ),
+        )
+
+    def _matched(self, network: Network) -> Ints:
+        """The matching, as links of a `network` made from the market as it stands."""
+        position = np.full(len(self._sellers.rows), NONE)
+        position[self._sellers.in_order()] = np.arange(len(self._sellers.row_of))
+        own = self._arena.matching.link_of[self._buyers.in_order()]
+        links = self._arena.tables.links[np.maximum(own, 0)]
+        seller = np.where(own == NONE, NONE, position[links["seller"] * (own != NONE)])
+        return network.links_between(seller, links["channel"])
+
+
+_buyer_fields, _seller_fields = attrgetter(*GIVEN_OF_BUYER), attrgetter(*GIVEN_OF_SELLER)
+
+
+def _known(id_: object, parties: PartyIndex, noun: str) -> str:
+    if (name := str(id_)) not in parties.row_of:
+        raise InputError(f"no {noun} {quoted(name)} is in the market.")
+    return name

@@ -1,0 +1,131 @@
+"""Filling a market's tables with each buyer's usable links."""
+
+import math
+
+from cdna.market.tables import MarketTables
+from cdna.model import reasons
+from cdna.numeric.arrays import NONE
+from cdna.numeric.kernels import inlined, inner, kernel
+from cdna.radio.path_loss import capacity
+from cdna.rules.links import (
+    _ROUNDED_DOWN,
+    SMALLEST_PLAN_GB,
+    LinkRules,
+    _first_failure,
+    min_capacity,
+)
+from cdna.rules.preferences import WEIGHT_PER_VALUE
+
+
+@kernel
+def prepare_sellers(tables: MarketTables, rules: LinkRules, first: int, end: int) -> None:
+    for seller in tables.sellers[first:end]:
+        seller.base_gb = max(seller.plan_gb, SMALLEST_PLAN_GB)
+        seller.stock_gb = min(seller.spare_gb, rules.max_spare_share * seller.plan_gb)
+
+
+@kernel
+def link_buyers(tables: MarketTables, rules: LinkRules, first: int, end: int, free: int) -> int:
+    """List these buyers' links from row `free` on, and return the next free row."""
+    for i in range(first, end):
+        buyer, span = tables.buyers[i], tables.spans[i]
+        c_min = min_capacity(buyer.min_sinr_db)
+        gb_per_bit = buyer.duration_s * rules.radio.gb_per_bit
+        buyer.base_gb = max(buyer.plan_gb, SMALLEST_PLAN_GB)
+        buyer.q_min = min(c_min * gb_per_bit, buyer.max_gb)
+        span.start, span.furthest = free, reasons.NO_SELLER_IN_RANGE
+        for pair in range(tables.near_buyer.start[i], tables.near_buyer.end[i]):
+            free = _link_pair(tables, rules, i, pair, c_min, gb_per_bit, free)
+        span.listed_end = span.end = free
+        if rules.max_preferences:
+            span.listed_end = _shortlist(tables, span.start, span.end, rules.max_preferences)
+    return free
+
+
+@inlined
+def _link_pair(
+    tables: MarketTables,
+    rules: LinkRules,
+    i: int,
+    number: int,
+    c_min: float,
+    gb_per_bit: float,
+    free: int,
+) -> int:
+    j = tables.near_buyer.party[number]
+    buyer, seller, pair = tables.buyers[i], tables.sellers[j], tables.pairs[number]
+    row = _override(rules, i, rules.seller_number[j])
+    pair.trust_in_seller = 1.0 if row == NONE else rules.trust_in_seller[row]
+    pair.trust_in_buyer = 1.0 if row == NONE else rules.trust_in_buyer[row]
+    dx, dy = buyer.x - seller.x, buyer.y - seller.y
+    if dx * dx + dy * dy > rules.radio.range_m * rules.radio.range_m:
+        pair.capacity = 0.0
+        return free
+    pair.capacity = capacity(rules.radio, dx * dx + dy * dy)
+
+    end, open_channels, most_gb = free, 0, min(seller.stock_gb, buyer.max_gb)
+    for channel in range(tables.channels):
+        share = (
+            rules.availability[j, channel]
+            if row == NONE
+            else rules.override_availability[row, channel]
+        )
+        share *= rules.open_channels[channel]
+        link = tables.links[end]
+        link.buyer, link.seller, link.pair, link.channel = i, j, number, channel
+        link.q_max = min(share * pair.capacity * gb_per_bit, most_gb)
+        open_channels += share > 0
+        end += share * pair.capacity >= c_min * _ROUNDED_DOWN  # eq. 9
+
+    reason = _first_failure(buyer, seller, pair, rules.trust_threshold, open_channels, end - free)
+    tables.spans[i].furthest = max(tables.spans[i].furthest, reason)
+    if reason != reasons.INTERFERENCE:
+        return free
+    for link in tables.links[free:end]:
+        value = pair.trust_in_seller * math.log(buyer.base_gb + link.q_max)
+        link.weight = int(value * WEIGHT_PER_VALUE) + 1
+    return end
+
+
+@inlined
+def availability(tables: MarketTables, rules: LinkRules, link: int) -> float:
+    """How often the channel of a usable link is free."""
+    row, j = tables.links[link], tables.links[link].seller
+    override = _override(rules, row.buyer, rules.seller_number[j])
+    if override == NONE:
+        return float(rules.availability[j, row.channel])
+    return float(rules.override_availability[override, row.channel])
+
+
+@inlined
+def _override(rules: LinkRules, buyer: int, seller_number: int) -> int:
+    """The row of the pair's own terms, or NONE, by bisection."""
+    row = rules.override_start[buyer]
+    count = rules.override_end[buyer] - rules.override_start[buyer]
+    if count == 0:
+        return NONE
+    while count > 1:
+        half = count >> 1
+        row += half * (rules.override_seller[row + half] <= seller_number)
+        count -= half
+    return int(row) if rules.override_seller[row] == seller_number else NONE
+
+
+@inner
+def _shortlist(tables: MarketTables, start: int, end: int, sellers: int) -> int:
+    """Move the links of the best few `sellers` to the front, and return where they end."""
+    links = tables.links
+    for _ in range(sellers):
+        if start == end:
+            break
+        best = start
+        for link in range(start, end):
+            best = link if links[link].weight > links[best].weight else best
+        seller = links[best].seller
+        for link in range(start, end):
+            if links[link].seller == seller:
+                links[end] = links[link]  # The row after the last is free.
+                links[link] = links[start]
+                links[start] = links[end]
+                start += 1
+    return start

@@ -1,0 +1,65 @@
+"""The pricing rules applied to a market's tables: a seller's price, and a buyer's response."""
+
+import math
+
+import numpy as np
+
+from cdna.market.tables import MarketTables
+from cdna.numeric.arrays import NONE, Ints, Rows
+from cdna.numeric.kernels import inlined, inner
+from cdna.rules.pricing import (
+    BASKET_ITEM,
+    NO_PRICE,
+    price_and_gain,
+)
+
+
+def new_basket(tables: MarketTables) -> Rows:
+    """Room for a link on every channel."""
+    return np.empty(tables.channels, BASKET_ITEM)
+
+
+@inner
+def quote(
+    tables: MarketTables, held: Ints, seller: int, proposal: int, basket: Rows
+) -> tuple[float, float]:
+    """The price that `seller` asks, and its gain at that price.
+
+    `held` has each seller's link on each channel. A `proposal` other than NONE joins these, in
+    place of its buyer's and its channel's links. `basket` is scratch space.
+    """
+    links, size = tables.links, 0
+    for channel in range(tables.channels):
+        link = held[seller, channel]
+        if proposal != NONE:
+            if channel == links[proposal].channel:
+                link = proposal
+            elif link != NONE and links[link].buyer == links[proposal].buyer:
+                link = NONE
+        if link != NONE:
+            item, row = basket[size], links[link]
+            buyer, pair = tables.buyers[row.buyer], tables.pairs[row.pair]
+            item.trust_in_buyer = pair.trust_in_buyer
+            item.willingness = pair.trust_in_seller / (1 - buyer.subsidy)
+            item.base_gb, item.q_min, item.q_max = buyer.base_gb, buyer.q_min, row.q_max
+            size += 1
+    return price_and_gain(basket[:size], tables.sellers[seller])
+
+
+@inlined
+def volume_gb(tables: MarketTables, link: int, price: float) -> float:
+    """What the link's buyer takes at `price`: its demand (eq. 27), within the link's limits."""
+    row = tables.links[link]
+    buyer, trust = tables.buyers[row.buyer], tables.pairs[row.pair].trust_in_seller
+    demand = trust / ((1 - buyer.subsidy) * price) - buyer.base_gb
+    return float(min(max(demand, buyer.q_min), row.q_max))
+
+
+@inlined
+def buyer_utility(tables: MarketTables, link: int, price: float) -> float:
+    """Eq. 23."""
+    if price == NO_PRICE:
+        return -math.inf
+    row, volume = tables.links[link], volume_gb(tables, link, price)
+    buyer, trust = tables.buyers[row.buyer], tables.pairs[row.pair].trust_in_seller
+    return float(trust * math.log(buyer.base_gb + volume) - (1 - buyer.subsidy) * price * volume)

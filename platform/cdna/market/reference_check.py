@@ -1,0 +1,200 @@
+"""A plain, slow statement of the model's rules, to hold any solver to.
+
+It reads a snapshot and a result as JSON documents, compares every pair with every other, and
+finds prices by bisection. It shares no code with the solver, so the two cannot share a mistake.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+from types import SimpleNamespace
+from typing import Any
+
+TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    buyer: SimpleNamespace
+    seller: SimpleNamespace
+    channel: int
+    trust_in_seller: float
+    trust_in_buyer: float
+    q_min: float
+    q_max: float
+    availability: float
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        return self.buyer.id, self.seller.id, self.channel
+
+    def allows(self, volume: float, agreed: float | None) -> bool:
+        """Where a volume is `agreed` before the channel is known, only a share of it arrives."""
+        if agreed is not None and abs(volume - self.availability * agreed) > TOLERANCE:
+            return False
+        asked = volume if agreed is None else agreed
+        return self.q_min - TOLERANCE <= asked and volume <= self.q_max + TOLERANCE
+
+    def volume(self, price: float) -> float:
+        """Eq. 27, clipped."""
+        demand: float = self.trust_in_seller / ((1 - self.buyer.subsidy) * price) - plan(self.buyer)
+        return min(max(demand, self.q_min), self.q_max)
+
+    def value(self, volume: float) -> float:
+        return self.trust_in_seller * math.log(plan(self.buyer) + volume)
+
+    def utility(self, price: float) -> float:
+        """Eq. 23."""
+        paid: float = (1 - self.buyer.subsidy) * price * self.volume(price)
+        return self.value(self.volume(price)) - paid
+
+
+def plan(party: SimpleNamespace) -> float:
+    return float(max(party.plan_gb, 1))
+
+
+def distance(buyer: SimpleNamespace, seller: SimpleNamespace) -> float:
+    return math.sqrt((buyer.x - seller.x) ** 2 + (buyer.y - seller.y) ** 2)
+
+
+class ReferenceCheck:
+    """The rules of one market, given with every field filled in, as by `snapshot_to_dict`."""
+
+    def __init__(self, snapshot: Mapping[str, Any]) -> None:
+        self.settings = SimpleNamespace(**snapshot["settings"])
+        self.buyers = [SimpleNamespace(**buyer) for buyer in snapshot["buyers"]]
+        self.sellers = [SimpleNamespace(**seller) for seller in snapshot["sellers"]]
+        self._terms = {(terms["buyer"], terms["seller"]): terms for terms in snapshot["links"]}
+        everything = product(self.buyers, self.sellers, range(snapshot["channels"]))
+        self.usable = {link.key: link for parts in everything if (link := self._link(*parts))}
+
+    def _link(self, buyer: SimpleNamespace, seller: SimpleNamespace, channel: int) -> Link | None:
+        settings, d = self.settings, distance(buyer, seller)
+        default = {"availability": seller.availability, "trust_in_seller": 1, "trust_in_buyer": 1}
+        terms = self._terms.get((buyer.id, seller.id), default)
+        trust = terms["trust_in_seller"], terms["trust_in_buyer"]
+        a = terms["availability"][channel]
+        gain = settings.antenna_gain * max(d, 1) ** -settings.path_loss_exponent
+        c = math.log2(1 + settings.transmit_snr * gain)
+        c_min = math.log2(1 + 10 ** (buyer.min_sinr_db / 10))
+        k = settings.bandwidth_mhz * 1e6 / 8e9
+        max_gb = math.inf if buyer.max_gb is None else buyer.max_gb
+        q_min = min(c_min * buyer.duration_s * k, max_gb)
+        q_max = min(a * c * buyer.duration_s * k, self.spare(seller), max_gb)
+        usable = (
+            d <= settings.range_m
+            and a * c >= c_min * (1 - 1e-12)
+            and seller.start_s - 1e-6 <= buyer.start_s
+            and buyer.start_s + buyer.duration_s <= seller.start_s + seller.duration_s + 1e-6
+            and q_min <= self.spare(seller)
+            and min(trust) > settings.trust_threshold
+        )
+        return Link(buyer, seller, channel, *trust, q_min, q_max, a) if usable else None
+
+    def spare(self, seller: SimpleNamespace) -> float:
+        return float(min(seller.spare_gb, self.settings.max_spare_share * seller.plan_gb))
+
+    def conflict(self, one: Link, other: Link) -> bool:
+        """Eqs. 6 and 7."""
+        reach = max(self.settings.range_m, self.settings.interference_range_m)
+        nearest = min(distance(one.buyer, other.seller), distance(other.buyer, one.seller))
+        return one.buyer is other.buyer or (one.channel == other.channel and nearest <= reach)
+
+    def price(self, served: Sequence[Link]) -> float:
+        """The price of the seller that serves these links; infinite if there is none."""
+        seller, trust = served[0].seller, _mean_trust(served)
+
+        def met(price: float) -> bool:
+            supply = max(plan(seller) - trust / (seller.revenue_share * price), 0)
+            demand = sum(link.volume(price) for link in served)
+            return bool(demand <= min(supply, self.spare(seller)) + 1e-13)
+
+        if not met(1e9):
+            return math.inf
+        price = _bisect(met, 1e-12, 1e9)
+        if seller.energy_cost == 0 or self.gain(served, price) >= 0:
+            return price
+        # The gain can rise and fall again with the price, so walk up to its first root.
+        while self.gain(served, price * 1.002) < 0:
+            price *= 1.002
+            if price > 1e9:
+                return math.inf
+        return _bisect(lambda p: self.gain(served, p) >= 0, price, price * 1.002)
+
+    def gain(self, served: Sequence[Link], price: float) -> float:
+        seller, sold = served[0].seller, sum(link.volume(price) for link in served)
+        income: float = seller.revenue_share * price * sold - len(served) * seller.energy_cost
+        return _mean_trust(served) * math.log(1 - sold / plan(seller)) + income
+
+    def faults(self, result: Mapping[str, Any]) -> list[str]:
+        """Every way in which `result` is not a feasible matching."""
+        matches = result["matches"]
+        if unusable := [match for match in matches if _key(match) not in self.usable]:
+            return [f"{_key(match)} is not a usable link" for match in unusable]
+        sales = [(self.usable[_key(match)], match["volume_gb"]) for match in matches]
+        listed = [entry["buyer"] for entry in (*matches, *result["unmatched"])]
+        faults = [
+            f"{one.key} conflicts with {other.key}"
+            for (one, _), (other, _) in combinations(sales, 2)
+            if self.conflict(one, other)
+        ]
+        faults += [
+            f"{link.key} carries {volume} GB, outside its limits"
+            for (link, volume), match in zip(sales, matches, strict=True)
+            if not link.allows(volume, match.get("agreed_gb"))
+        ]
+        faults += [
+            f"{seller.id} sells more than it can spare"
+            for seller in self.sellers
+            if sum(q for link, q in sales if link.seller is seller) > self.spare(seller) + TOLERANCE
+        ]
+        faults += [
+            f"{_key(m)} has no finite price" for m in matches if not math.isfinite(m["price"])
+        ]
+        if sorted(listed) != sorted(buyer.id for buyer in self.buyers):
+            faults.append("the buyers are not each listed once")
+        return faults
+
+    def blocking(self, result: Mapping[str, Any], slack: float = TOLERANCE) -> list[Link]:
+        """The links that block a feasible `result` with more than `slack` to spare."""
+        matching = [self.usable[_key(match)] for match in result["matches"]]
+        utility: dict[str, float] = {}
+        gain: dict[str, float] = {}
+        for seller in self.sellers:
+            if served := [match for match in matching if match.seller is seller]:
+                price = self.price(served)
+                gain[seller.id] = self.gain(served, price)
+                utility |= {match.buyer.id: match.utility(price) for match in served}
+
+        def blocks(link: Link) -> bool:
+            others = [match for match in matching if match.buyer is not link.buyer]
+            evicted = [match for match in others if self.conflict(link, match)]
+            if any(match.seller is not link.seller for match in evicted):
+                return False
+            served = [link, *(m for m in others if m.seller is link.seller and m not in evicted)]
+            price, margin = self.price(served), self.settings.switch_margin
+            return (
+                price < math.inf
+                and link.utility(price) - utility.get(link.buyer.id, 0) > margin + slack
+                and self.gain(served, price) - gain.get(link.seller.id, 0)
+                > (margin if evicted else 0) + slack
+            )
+
+        return [link for link in self.usable.values() if link not in matching and blocks(link)]
+
+
+def _key(match: Mapping[str, Any]) -> tuple[str, str, int]:
+    return match["buyer"], match["seller"], match["channel"]
+
+
+def _mean_trust(served: Sequence[Link]) -> float:
+    return sum(link.trust_in_buyer for link in served) / len(served)
+
+
+def _bisect(holds: Callable[[float], bool], low: float, high: float) -> float:
+    """The lowest price between `low` and `high` from which on `holds` is true."""
+    for _ in range(60):
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high

@@ -1,0 +1,147 @@
+"""The check that follows every clearing: feasibility, blocking pairs, and reasons.
+
+It starts from the matches alone and shares no state with the search that found them.
+`checker` is its slow twin, which shares nothing with the solver at all.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from cdna.market.network import Network
+from cdna.market.outcome import Outcome
+from cdna.market.quotes import buyer_utility, new_basket, quote
+from cdna.market.tables import MarketTables
+from cdna.model import reasons
+from cdna.numeric.arrays import NONE, Bools, Floats, Ints, Rows
+from cdna.numeric.kernels import kernel
+from cdna.numeric.threads import threads_for
+from cdna.rules.preferences import buyer_prefers, seller_prefers, weight_to_beat
+from cdna.rules.pricing import NO_PRICE
+
+VOLUME_TOLERANCE_GB = 1e-7
+_RULES = (
+    "a buyer is matched twice",
+    "two matches interfere",
+    "a volume is outside its link's limits",
+    "a seller sells more than it can spare",
+)
+
+
+class ResultCheck(NamedTuple):
+    faults: list[str]
+    """Why the matching is not feasible; empty if it is."""
+    blocking_pairs: int
+    """At the distributed scheme's prices."""
+    reason: Ints
+    """For each unmatched buyer of the game, a position in `REASONS`."""
+
+
+class _ChannelUse(NamedTuple):
+    link_of: Ints
+    held: Ints
+    """Each seller's link on each channel."""
+    heard: Ints
+    """How many matched buyers each seller hears on each channel."""
+    disturbs: Ints
+    """How many matched sellers each buyer would disturb on each channel."""
+    sold_gb: Floats
+    price: Floats
+    gain: Floats
+
+
+def check_result(network: Network, outcome: Outcome) -> ResultCheck:
+    tables, chosen = network.tables, outcome.links
+    buyers, sellers = len(tables.buyers), len(tables.sellers)
+    use = _ChannelUse(
+        np.full(buyers, NONE, np.int32),
+        np.full((sellers, tables.channels), NONE, np.int32),
+        np.zeros((sellers, tables.channels), np.int32),
+        np.zeros((buyers, tables.channels), np.int32),
+        *np.zeros((3, sellers)),
+    )
+    agreed_gb = outcome.volume_gb if outcome.agreed_gb is None else outcome.agreed_gb
+    broken, reason = np.zeros(len(_RULES), bool), tables.spans["furthest"].copy()
+    _check_feasibility(tables, chosen.astype(np.int64), outcome.volume_gb, agreed_gb, use, broken)
+    if broken.any():
+        return ResultCheck(
+            [rule for rule, case in zip(_RULES, broken, strict=True) if case], 0, reason
+        )
+    with threads_for(buyers) as parallel_map:
+        shares = np.linspace(0, sellers, len(network.strips) + 1).astype(int).tolist()
+        parallel_map(
+            lambda span: _price(tables, use, span, new_basket(tables)), list(pairwise(shares))
+        )
+        counts = parallel_map(
+            lambda strip: _count_blocking(tables, use, strip, new_basket(tables), reason),
+            network.strips,
+        )
+    return ResultCheck([], sum(counts), reason)
+
+
+@kernel
+def _check_feasibility(
+    tables: MarketTables,
+    chosen: Ints,
+    volume_gb: Floats,
+    agreed_gb: Floats,
+    use: _ChannelUse,
+    broken: Bools,
+) -> None:
+    near_buyer, near_seller = tables.near_buyer, tables.near_seller
+    for number, link in enumerate(chosen):
+        row = tables.links[link]
+        i, j, channel = row.buyer, row.seller, row.channel
+        broken[0] |= use.link_of[i] != NONE
+        use.link_of[i] = use.held[j, channel] = link
+        for seller in near_buyer.party[near_buyer.start[i] : near_buyer.end[i]]:
+            use.heard[seller, channel] += 1
+        for buyer in near_seller.party[near_seller.start[j] : near_seller.end[j]]:
+            use.disturbs[buyer, channel] += 1
+        enough = agreed_gb[number] >= tables.buyers[i].q_min - VOLUME_TOLERANCE_GB
+        broken[2] |= not (enough and 0 <= volume_gb[number] <= row.q_max + VOLUME_TOLERANCE_GB)
+        use.sold_gb[j] += volume_gb[number]
+        broken[3] |= use.sold_gb[j] > tables.sellers[j].stock_gb + VOLUME_TOLERANCE_GB
+    for link in chosen:
+        broken[1] |= use.heard[tables.links[link].seller, tables.links[link].channel] > 1
+
+
+@kernel
+def _price(tables: MarketTables, use: _ChannelUse, sellers: tuple[int, int], basket: Rows) -> None:
+    for j in range(sellers[0], sellers[1]):
+        use.price[j], use.gain[j] = quote(tables, use.held, j, NONE, basket)
+
+
+@kernel
+def _count_blocking(
+    tables: MarketTables, use: _ChannelUse, buyers: tuple[int, int], basket: Rows, reason: Ints
+) -> int:
+    links, blocking = tables.links, 0
+    for i in range(buyers[0], buyers[1]):
+        own, own_channel, utility_now, least = use.link_of[i], NONE, 0.0, -1.0
+        if own != NONE:
+            own_channel = links[own].channel
+            utility_now = buyer_utility(tables, own, use.price[links[own].seller])
+            least = weight_to_beat(utility_now, tables.switch_margin)
+        for link in range(tables.spans[i].start, tables.spans[i].end):
+            j, channel = links[link].seller, links[link].channel
+            evicts = use.held[j, channel] != NONE
+            excused = int(evicts) + int(channel == own_channel)
+            in_the_way = max(use.heard[j, channel], use.disturbs[i, channel]) > excused
+            if in_the_way | (link == own) | (links[link].weight <= least):
+                continue
+            new_price, new_gain = quote(tables, use.held, j, link, basket)
+            utility = buyer_utility(tables, link, new_price)
+            if new_price == NO_PRICE:
+                verdict = reasons.SELLER_SOLD_OUT
+            elif not buyer_prefers(utility, utility_now, tables.switch_margin):
+                verdict = reasons.PRICE_TOO_HIGH
+            elif not seller_prefers(new_gain, use.gain[j], evicts, tables.switch_margin):
+                verdict = reasons.SELLER_DECLINED
+            else:
+                verdict = reasons.NOT_CHOSEN
+                blocking += 1
+            if not evicts:
+                reason[i] = max(reason[i], verdict)
+    return blocking

@@ -1,0 +1,184 @@
+"""What a market is told, and what it answers."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from msgspec import Meta
+
+from cdna.documents.validation import Strict
+from cdna.model.ranges import (
+    MAX_CHANNELS,
+    MAX_PLAN_GB,
+    Coordinate,
+    Credits,
+    Decibels,
+    Gigabytes,
+    Id,
+    Share,
+)
+from cdna.model.reasons import Reason
+from cdna.model.records import Count, QosClass
+from cdna.model.units import DAY_S
+
+DEFAULT_MARKET = "main"
+MAX_MARKET_LENGTH = 64
+
+HexAddress = Annotated[str, Meta(pattern="^0x[0-9a-fA-F]{40}$", max_length=42)]
+HexSignature = Annotated[str, Meta(pattern="^0x[0-9a-fA-F]{130}$", max_length=132)]
+Offset = Annotated[float, Meta(ge=0, le=DAY_S)]
+Duration = Annotated[float, Meta(gt=0, le=DAY_S)]
+Rounds = Annotated[int, Meta(ge=1, le=1_000_000)]
+
+
+class Event(Strict, frozen=True, tag_field="type", tag=str.lower, omit_defaults=True):
+    pass
+
+
+class Register(Event, frozen=True):
+    """Introduce a user, with the address that stands for it on the chain."""
+
+    user: Id
+    address: HexAddress
+    qos_class: QosClass = 1
+
+
+class Bid(Event, frozen=True):
+    """Ask for data from `start_s` into each of the next `rounds` rounds, in place of any order."""
+
+    user: Id
+    x: Coordinate
+    y: Coordinate
+    start_s: Offset = 0.0
+    duration_s: Duration | None = None
+    plan_gb: Gigabytes = 10.0
+    min_sinr_db: Decibels = 10.0
+    max_gb: Annotated[float, Meta(ge=1e-9, le=MAX_PLAN_GB)] | None = None
+    rounds: Rounds = 1
+
+
+class Offer(Event, frozen=True):
+    """Offer to relay. `plan_gb` and `spare_gb` are for a whole billing period, before any sale."""
+
+    user: Id
+    x: Coordinate
+    y: Coordinate
+    start_s: Offset = 0.0
+    duration_s: Duration | None = None
+    plan_gb: Gigabytes = 10.0
+    spare_gb: Gigabytes | None = None
+    availability: Annotated[list[Share], Meta(max_length=MAX_CHANNELS)] | None = None
+    plan_price: Credits = 1.0
+    energy_cost: Credits = 0.0
+    rounds: Rounds = 1
+
+
+class Withdraw(Event, frozen=True):
+    """Take back the user's bid or offer."""
+
+    user: Id
+
+
+class Channel(Event, frozen=True):
+    """Open or close a channel throughout the market."""
+
+    channel: Annotated[int, Meta(ge=0, lt=MAX_CHANNELS)]
+    open: bool
+
+
+class Proof(Strict, frozen=True):
+    """A report's signature, with the terms of the trade as its author was told them."""
+
+    author: HexAddress
+    partner: HexAddress
+    volume_bytes: Count
+    price_micro: Count
+    signature: HexSignature
+
+    def compact(self) -> bytes:
+        """The signature in the 64 bytes of EIP-2098, where the top bit of s holds v."""
+        signature = bytearray.fromhex(self.signature[2:])
+        signature[32] |= signature.pop() % 27 << 7
+        return bytes(signature)
+
+
+class Report(Event, frozen=True):
+    """The share of a trade that the other side delivered, or paid."""
+
+    user: Id
+    trade: Count
+    share: Share
+    proof: Proof | None = None
+
+
+Order = Bid | Offer
+Input = Register | Bid | Offer | Withdraw | Channel | Report
+
+
+class _Notice(Event, frozen=True, forbid_unknown_fields=False):
+    """A later release may say more, so a reader passes over fields that it does not know."""
+
+    round: int
+
+
+class Match(_Notice, frozen=True):
+    """A trade, for the round that begins as it is announced. Report on it by its number."""
+
+    trade: Count
+    buyer: str
+    seller: str
+    channel: int
+    volume_bytes: Count
+    price_micro: Count
+    buyer_address: HexAddress
+    seller_address: HexAddress
+
+
+class Unmatched(_Notice, frozen=True):
+    """A bid that found no seller in this round."""
+
+    buyer: str
+    reason: Reason
+
+
+class Score(_Notice, frozen=True):
+    """A user's score after new reports on it."""
+
+    user: str
+    reliability: float
+    standing: float
+
+
+Notice = Match | Unmatched | Score
+
+
+class Refusal(StrEnum):
+    """Why a message or an event had no effect."""
+
+    OVERSIZED = "oversized"
+    TOO_DEEP = "too_deep"
+    MALFORMED = "malformed"
+    UNKNOWN_VERSION = "unknown_version"
+    OUT_OF_RANGE = "out_of_range"
+    WRONG_TOPIC = "wrong_topic"
+    BAD_SIGNATURE = "bad_signature"
+    WRONG_LEDGER = "wrong_ledger"
+    UNKNOWN_RUN = "unknown_run"
+    NOT_ALLOWED = "not_allowed"
+    REPEATED_MESSAGE = "repeated_message"
+    NOT_REGISTERED = "not_registered"
+    ALREADY_REGISTERED = "already_registered"
+    UNKNOWN_TRADE = "unknown_trade"
+    NOT_YOUR_TRADE = "not_your_trade"
+    WRONG_TERMS = "wrong_terms"
+    LATE_REPORT = "late_report"
+    REPEATED_REPORT = "repeated_report"
+    OVERLOADED = "overloaded"
+    LEDGER_REFUSED = "ledger_refused"
+
+
+class RefusedError(Exception):
+    """An event was refused, and changed nothing."""
+
+    def __init__(self, reason: Refusal, detail: str) -> None:
+        super().__init__(f"{reason}: {detail}")
+        self.reason, self.detail = reason, detail

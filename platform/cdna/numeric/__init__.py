@@ -1,0 +1,1 @@
+"""Support for NumPy and Numba. Nothing here knows about markets."""

@@ -1,0 +1,76 @@
+"""The decorators that compile loops over arrays with Numba. A compiled loop is a kernel."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+import cdna
+from cdna.numeric.arrays import (
+    Bools,
+)
+
+F = TypeVar("F", bound=Callable[..., object])
+
+_STRETCH = 128
+
+wide = cast(Callable[[Any], int], np.int64)
+"""In a kernel: an index as 64 bits, so that the kernel it is passed to is compiled only once."""
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on first use and cache it on disk. A kernel cannot allocate.
+
+    Its caller passes every array in. That lets Numba drop reference counting, which would
+    otherwise cost more than the work in a call that is handed a tuple of arrays.
+    """
+    return _compile(function)
+
+
+def inner(function: F) -> F:
+    """A kernel for other kernels alone. Python cannot call it, which halves its time to compile."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def inlined(function: F) -> F:
+    """An inner kernel short and hot enough to be copied into each that calls it."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def _compile(function: F, **options: Any) -> F:
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # No folder can be written, so every run compiles.
+        compiled.enable_caching()
+        compiled._cache._cache_file._version += source_hash(Path(cdna.__file__).parent)
+    return cast(F, compiled)
+
+
+@cache
+def source_hash(package: Path) -> str:
+    """Hash every source file under `package`, so that any edit invalidates the cached kernels.
+
+    Numba watches only a kernel's own file, and would keep a stale copy of the code that it calls.
+    The hash is part of the cache's version, which Numba compares before it unpickles anything.
+    """
+    return sha256(b"".join(map(Path.read_bytes, sorted(package.rglob("*.py"))))).hexdigest()
+
+
+@inlined
+def next_set(flags: Bools, start: int) -> int:
+    """The first position from `start` on that is set, or the length. Skips a clear stretch fast."""
+    while start < len(flags) and not flags[start]:
+        start += 1
+        while start % _STRETCH == 0 and start + _STRETCH <= len(flags):
+            found = False
+            for offset in range(_STRETCH):
+                found |= flags[np.uint64(start + offset)]
+            if found:
+                break
+            start += _STRETCH
+    return start

@@ -1,0 +1,120 @@
+"""A round's snapshot and result in a few bytes. They have positions, so no chain holds them."""
+
+import sqlite3
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from cdna.clearing import Clearing
+from cdna.documents.atomic import new_database
+from cdna.documents.reading import open_read_only
+from cdna.errors import FaultError, InputError
+from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
+from cdna.settings import MarketSettings
+
+FORMAT_VERSION = 1
+_TABLES = {"buyers": Buyers, "sellers": Sellers, "overrides": Overrides}
+
+
+class ArchivedRound(NamedTuple):
+    snapshot: Snapshot
+    result: dict[str, Any]
+
+
+def pack_round(clearing: Clearing) -> bytes:
+    """For an engine's snapshot, whose pairs all have their seller's availability."""
+    snapshot = clearing.network.snapshot
+    content: dict[str, Any] = {
+        name: {
+            field.name: _packed(getattr(getattr(snapshot, name), field.name), field.name)
+            for field in fields(kind)
+            if (name, field.name) != ("overrides", "availability")
+        }
+        for name, kind in _TABLES.items()
+    }
+    content |= {
+        "channels": snapshot.channels,
+        "settings": snapshot.settings,
+        "result": clearing.to_dict(),
+    }
+    return bytes([FORMAT_VERSION]) + zlib.compress(msgspec.msgpack.encode(content), 1)
+
+
+def unpack_round(data: bytes) -> ArchivedRound:
+    if data[0] != FORMAT_VERSION:
+        raise InputError(f"a round is kept in format {data[0]}, from a newer release. Upgrade.")
+    content = msgspec.msgpack.decode(zlib.decompress(data[1:]))
+    buyers, sellers, pairs = (
+        {k: _unpacked(v, k) for k, v in content[name].items()} for name in _TABLES
+    )
+    sellers["availability"] = sellers["availability"].reshape(-1, content["channels"])
+    snapshot = Snapshot(
+        content["channels"],
+        msgspec.convert(content["settings"], MarketSettings),
+        Buyers(**buyers),
+        Sellers(**sellers),
+        Overrides(**pairs, availability=sellers["availability"][pairs["seller"]]),
+    )
+    return ArchivedRound(snapshot, content["result"])
+
+
+def _packed(column: Any, name: str) -> Any:
+    return column if name == "id" else np.asarray(column, _type(name)).tobytes()
+
+
+def _unpacked(stored: Any, name: str) -> Any:
+    return stored if name == "id" else np.frombuffer(stored, _type(name)).copy()
+
+
+def _type(name: str) -> str:
+    return "<i8" if name in ("buyer", "seller") else "<f8"
+
+
+Keep = Callable[[str, int, bytes], object]
+
+
+@contextmanager
+def writing_archive(path: Path) -> Iterator[Keep]:
+    """Gives a function of a market, a round's number, and its bytes, which have a version."""
+    with new_database(path) as db:
+        db.execute(
+            "CREATE TABLE rounds (market TEXT, round INT, data BLOB, PRIMARY KEY (round, market))"
+        )
+        yield lambda *row: db.execute("INSERT INTO rounds VALUES (?, ?, ?)", row)
+
+
+def archived_round(path: Path, market: str, number: int) -> ArchivedRound | None:
+    with _reading(path) as db:
+        query = "SELECT data FROM rounds WHERE market = ? AND round = ?"
+        row = db.execute(query, (market, number)).fetchone()
+        return unpack_round(row[0]) if row else None
+
+
+def archived_rounds(path: Path) -> Iterator[tuple[int, list[ArchivedRound]]]:
+    """Each round's number, in order, with what each market kept of it."""
+    with _reading(path) as db:
+        for number in round_numbers(path):
+            rows = db.execute("SELECT data FROM rounds WHERE round = ? ORDER BY market", (number,))
+            yield number, [unpack_round(data) for (data,) in rows]
+
+
+def round_numbers(path: Path) -> list[int]:
+    with _reading(path) as db:
+        return [number for (number,) in db.execute("SELECT DISTINCT round FROM rounds ORDER BY 1")]
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
+    if not path.exists():
+        raise InputError(f"{path}: is missing. Only a replay that has finished keeps its rounds.")
+    try:
+        with closing(open_read_only(path)) as db:
+            yield db
+    except (sqlite3.DatabaseError, zlib.error) as error:
+        raise FaultError(f"{path} is damaged: {error}.") from None

@@ -1,0 +1,90 @@
+"""A run's `summary.json`, and the same in words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import msgspec
+
+from cdna.documents.wording import plural
+
+_NO_TRADES = {
+    "no_seller_in_range": "had no seller in range at the time. See the area that cdna inspect "
+    "finds; --sites, --sellers or a higher devices.seller_share may help",
+    "time_not_covered": "had no seller that stayed as long. Try a shorter --round, or --sellers",
+    "no_channel_open": "found every channel busy. Lower devices.channel_busy_share",
+    "capacity_too_low": "had too weak a signal from every seller. Lower devices.min_sinr_db",
+    "not_enough_spare": "needed more than a seller could spare. Raise the plans",
+    "price_too_high": "would have paid more than the data was worth. Lower devices.energy_cost",
+}
+
+
+class Chain(msgspec.Struct):
+    head: str
+    transactions: int
+    gas_used: int
+    contract: str | None = None
+
+
+class Summary(msgspec.Struct, kw_only=True):
+    rows_read: int
+    rows_used: int
+    rows_skipped: dict[str, int]
+    users: int
+    origin: str
+    scheme: str
+    rounds: int = 0
+    bids: int = 0
+    trades: int = 0
+    volume_gb: float = 0.0
+    delivered_gb: float = 0.0
+    unmatched: dict[str, int] = {}
+    unstable_rounds: int = 0
+    why_no_trades: str | None = None
+    assumed: list[str]
+    digest: str = ""
+    chain: Chain | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(msgspec.to_builtins(self))
+
+    def lines(self) -> list[tuple[str, str]]:
+        """A label and a sentence for each thing that a person wants to know."""
+        rows = f"{self.rows_used:,} of {self.rows_read:,} rows used, {plural(self.users, 'user')}"
+        market = f"{plural(self.trades, 'trade')} from {plural(self.bids, 'bid')}"
+        market += f" in {plural(self.rounds, 'round')}"
+        market += f", {self.unstable_rounds:,} of them unstable" * bool(self.unstable_rounds)
+        lines = [("Trace", rows)]
+        if self.rows_skipped:
+            lines.append(("Skipped", counted(self.rows_skipped)))
+        lines.append(("Market", f"{market} ({self.scheme})"))
+        if self.volume_gb:
+            share = self.delivered_gb / self.volume_gb
+            lines.append(
+                ("Volume", f"{self.volume_gb:,.3f} GB agreed, {share:.1%} of it delivered")
+            )
+        if self.unmatched:
+            lines.append(("Unmatched", counted(self.unmatched)))
+        if self.why_no_trades:
+            lines.append(("No trades", self.why_no_trades))
+        if chain := self.chain:
+            lines.append(
+                ("Chain", f"{plural(chain.transactions, 'batch')}, {chain.gas_used:,} gas")
+            )
+            lines += [("Contract", chain.contract)] if chain.contract else []
+            lines.append(("Head", chain.head))
+        return [*lines, ("Digest", self.digest)]
+
+
+def counted(counts: dict[str, int]) -> str:
+    largest_first = sorted(counts.items(), key=lambda item: -item[1])
+    return ", ".join(f"{count:,} {reason}" for reason, count in largest_first)
+
+
+def why_no_trades(unmatched: Mapping[str, int], users: int) -> str:
+    if users == 1:
+        return "The trace has one user, who has nobody to trade with. Add --sellers, or more files."
+    if not unmatched:
+        return "Nobody bid: every user was a seller, or wanted no bytes."
+    reason = max(sorted(unmatched), key=unmatched.__getitem__)
+    cause = _NO_TRADES.get(reason, f"ended as {reason}. cdna audit why gives the numbers")
+    return f"{unmatched[reason]:,} of {plural(sum(unmatched.values()), 'bid')} {cause}."

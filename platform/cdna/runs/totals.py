@@ -1,0 +1,60 @@
+"""Adding up a replay as it goes."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from cdna.model.digest import Digest
+from cdna.model.events import Unmatched
+from cdna.model.records import Report, Round, Side, Trade
+from cdna.model.units import BYTES_PER_GB, POINTS, iso_time
+from cdna.runs.summary import Chain, Summary, why_no_trades
+from cdna.simulation.assumptions import assumptions
+from cdna.simulation.feed import Feed
+
+
+class Totals:
+    def __init__(self, digest: Digest) -> None:
+        self.rounds = 0
+        """Those in which anyone bid or offered, in any market."""
+        self._digest = digest
+        self._unmatched = Counter[str]()
+        self._unstable: set[int] = set()
+        self._unreported: dict[tuple[str, int], int] = {}
+        self._trades = self._agreed_bytes = self._delivered_bytes = 0
+
+    def add_result(self, number: int, unmatched: Sequence[Unmatched], unstable: bool) -> None:
+        self._unmatched.update(each.reason.value for each in unmatched)
+        if unstable:
+            self._unstable.add(number)
+
+    def add_records(self, round_: Round) -> None:
+        self._digest.add(round_)
+        for record in round_.records:
+            if isinstance(record, Trade):
+                self._trades += 1
+                self._agreed_bytes += record.volume_bytes
+                self._unreported[round_.market, record.number] = record.volume_bytes
+            elif isinstance(record, Report) and record.side == Side.BUYER:
+                agreed = self._unreported.pop((round_.market, record.trade))
+                self._delivered_bytes += agreed * record.share // POINTS
+
+    def summary(self, feed: Feed, chain: Chain | None) -> Summary:
+        trace, settings = feed.trace, feed.settings
+        return Summary(
+            **trace.counts(),
+            origin=iso_time(feed.origin_s),
+            scheme=settings.scheme,
+            rounds=self.rounds,
+            bids=self._trades + self._unmatched.total(),
+            trades=self._trades,
+            volume_gb=self._agreed_bytes / BYTES_PER_GB,
+            delivered_gb=self._delivered_bytes / BYTES_PER_GB,
+            unmatched=dict(sorted(self._unmatched.items())),
+            unstable_rounds=len(self._unstable),
+            why_no_trades=None
+            if self._trades
+            else why_no_trades(self._unmatched, len(trace.users)),
+            assumed=assumptions(trace, settings),
+            digest=self._digest.hex(),
+            chain=chain,
+        )

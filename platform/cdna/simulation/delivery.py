@@ -1,0 +1,87 @@
+"""What devices do once they are matched, and what they say of it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cdna.model.events import Match, Report
+from cdna.model.units import BYTES_PER_GB, POINTS
+from cdna.numeric.arrays import NONE, Floats, Ints
+from cdna.numeric.draws import draw
+from cdna.settings import Settings
+from cdna.simulation.behaviours import Behaviour
+from cdna.simulation.population import Population
+
+_ALWAYS_CHEAT = (Behaviour.RING, Behaviour.SWARM, Behaviour.WHITEWASHING)
+_SPELLS_A_CYCLE = 3
+"""Of which an on-off user cheats in one."""
+
+
+class Delivery(NamedTuple):
+    """For each of a round's matches."""
+
+    buyer: Ints
+    """The user behind the identity."""
+    seller: Ints
+    delivered: Floats
+    """In truth."""
+    said_delivered: Floats
+    said_paid: Floats
+
+    def reports(self, matches: Sequence[Match]) -> list[Report]:
+        said = zip(matches, self.said_delivered.tolist(), self.said_paid.tolist(), strict=True)
+        return [
+            report
+            for match, got, earned in said
+            for report in (
+                Report(match.buyer, match.trade, got),
+                Report(match.seller, match.trade, earned),
+            )
+        ]
+
+
+def simulate_delivery(
+    population: Population, settings: Settings, matches: Sequence[Match], time_s: int
+) -> Delivery:
+    buyer = population.owners(match.buyer for match in matches)
+    seller = population.owners(match.seller for match in matches)
+    volume_gb = np.array([match.volume_bytes for match in matches], float) / BYTES_PER_GB
+    delivered = _kept(population, settings, seller, buyer, volume_gb, time_s)
+    paid = _kept(population, settings, buyer, seller, volume_gb, time_s)
+    paid[population.behaviour[buyer] == Behaviour.NON_PAYING] = 0
+    faked = (population.gang[buyer] != NONE) & (population.gang[buyer] == population.gang[seller])
+
+    def said(author: Ints, subject: Ints, truth: Floats) -> Floats:
+        smears, spared = (
+            population.behaviour[user] == Behaviour.BAD_MOUTHING for user in (author, subject)
+        )
+        share = np.where(faked, 1.0, np.where(smears & ~spared, settings.cheats.kept_share, truth))
+        return np.asarray(np.rint(share * POINTS) / POINTS)
+
+    return Delivery(
+        buyer, seller, delivered * ~faked, said(buyer, seller, delivered), said(seller, buyer, paid)
+    )
+
+
+def _kept(
+    population: Population,
+    settings: Settings,
+    users: Ints,
+    partners: Ints,
+    volume_gb: Floats,
+    time_s: int,
+) -> Floats:
+    """The share of its promise that each user keeps this time."""
+    keys, behaviour, cheats = population.keys[users], population.behaviour[users], settings.cheats
+    luck = 2 * draw(keys, "luck", population.keys[partners], time_s) - 1
+    share = np.clip(
+        population.reliability[users] + settings.devices.reliability_jitter * luck, 0, 1
+    )
+    spell = time_s // cheats.spell_s + (draw(keys, "cycle") * _SPELLS_A_CYCLE).astype(np.int64)
+    cheating = (
+        np.isin(behaviour, _ALWAYS_CHEAT)
+        | (behaviour == Behaviour.ON_OFF) & (spell % _SPELLS_A_CYCLE == 0)
+        | (behaviour == Behaviour.LARGE_TRADES) & (volume_gb > cheats.large_gb)
+    )
+    return np.where(cheating, cheats.kept_share, share)

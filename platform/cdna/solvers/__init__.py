@@ -1,0 +1,1 @@
+"""The algorithms that find a matching. Schemes are built from them."""

@@ -1,0 +1,176 @@
+"""One change to an arena, after which the matching around it is repaired.
+
+Each returns 0 when done. If the arena is too full it changes nothing, and returns how many rows
+of pairs it needs.
+"""
+
+from typing import Any
+
+from cdna.market.link_listing import link_buyers, prepare_sellers
+from cdna.market.neighbours import Neighbours
+from cdna.numeric.arrays import NONE, Ints, Rows
+from cdna.numeric.kernels import inlined, inner, kernel, wide
+from cdna.solvers.incremental.repair import repair
+from cdna.solvers.incremental.workspace import FREE_BUYER_ENTRY, FREE_LINK, FREE_PAIR, Workspace
+from cdna.solvers.search.matching import match, token, unmatch
+
+
+@kernel
+def add_buyer(workspace: Workspace, i: int, candidates: Ints) -> int:
+    """Link the buyer in row `i` to those of the sellers `candidates` that are near it."""
+    tables, matching = workspace.tables, workspace.matching
+    near = candidates[: _keep_near(workspace, tables.buyers[i], tables.sellers, candidates)]
+    need = _lacks(workspace, len(near) + _total_length(tables.near_seller, near))
+    if need:
+        return need
+    _write_list(tables.near_buyer, i, near, workspace.free, FREE_PAIR)
+    workspace.rules.override_end[i] = workspace.rules.override_start[i]
+    matching.at_buyer[i, :] = 0
+    for j in near:
+        _append(tables.near_seller, j, i, workspace.free, FREE_BUYER_ENTRY)
+        matching.changed[j] = True
+        for channel, link in enumerate(matching.held[j]):
+            if link != NONE:
+                matching.at_buyer[i, channel] += token(tables.links[link])
+    _relink(workspace, i, wide(NONE), wide(NONE))
+    return repair(workspace)
+
+
+@kernel
+def remove_buyer(workspace: Workspace, i: int) -> int:
+    tables, near = workspace.tables, workspace.tables.near_buyer
+    unmatch(tables, workspace.matching, i)
+    for j in near.party[near.start[i] : near.end[i]]:
+        _delete(tables.near_seller, j, i)
+    near.end[i], span = near.start[i], tables.spans[i]
+    span.listed_end = span.end = span.start
+    return repair(workspace)
+
+
+@kernel
+def add_seller(workspace: Workspace, j: int, candidates: Ints) -> int:
+    tables = workspace.tables
+    near = candidates[: _keep_near(workspace, tables.sellers[j], tables.buyers, candidates)]
+    need = _lacks(workspace, len(near) + _total_length(tables.near_buyer, near))
+    if need:
+        return need
+    workspace.rules.seller_number[j] = NONE
+    prepare_sellers(tables, workspace.rules, j, j + 1)
+    _write_list(tables.near_seller, j, near, workspace.free, FREE_BUYER_ENTRY)
+    workspace.matching.at_seller[j, :], workspace.matching.changed[j] = 0, True
+    for i in near:
+        seller, channel = _vacate(workspace, i)
+        _append(tables.near_buyer, i, j, workspace.free, FREE_PAIR)
+        _relink(workspace, i, seller, channel)
+    return repair(workspace)
+
+
+@kernel
+def remove_seller(workspace: Workspace, j: int) -> int:
+    tables, near = workspace.tables, workspace.tables.near_seller
+    buyers = near.party[near.start[j] : near.end[j]]
+    need = _lacks(workspace, _total_length(tables.near_buyer, buyers))
+    if need:
+        return need
+    for link in workspace.matching.held[j]:
+        if link != NONE:
+            unmatch(tables, workspace.matching, wide(tables.links[link].buyer))
+    for i in buyers:
+        seller, channel = _vacate(workspace, wide(i))
+        _delete(tables.near_buyer, i, j)
+        _relink(workspace, wide(i), seller, channel)
+    near.end[j] = near.start[j]
+    return repair(workspace)
+
+
+@kernel
+def set_channel(workspace: Workspace, channel: int, is_open: bool) -> int:
+    """A channel is everywhere, so its neighbourhood is the whole market."""
+    near, pairs = workspace.tables.near_buyer, 0
+    for i in range(len(near.start)):
+        pairs += near.end[i] - near.start[i]
+    need = _lacks(workspace, pairs)
+    if need:
+        return need
+    workspace.rules.open_channels[channel], workspace.matching.changed[:] = is_open, True
+    for i in range(len(near.start)):
+        if near.end[i] > near.start[i]:
+            seller, own_channel = _vacate(workspace, i)
+            _relink(workspace, i, seller, own_channel)
+    return repair(workspace)
+
+
+@inner
+def _vacate(workspace: Workspace, i: int) -> tuple[int, int]:
+    """Unmatch a buyer, and return the seller and the channel that it had."""
+    own = workspace.matching.link_of[i]
+    if own == NONE:
+        return wide(NONE), wide(NONE)
+    unmatch(workspace.tables, workspace.matching, i)
+    return wide(workspace.tables.links[own].seller), wide(workspace.tables.links[own].channel)
+
+
+@inner
+def _relink(workspace: Workspace, i: int, seller: int, channel: int) -> None:
+    """List a buyer's links anew, and give it back this seat if that is still usable."""
+    tables, span = workspace.tables, workspace.tables.spans[i]
+    workspace.free[FREE_LINK] = link_buyers(
+        tables, workspace.rules, i, i + 1, workspace.free[FREE_LINK]
+    )
+    for link in range(span.start, span.end):
+        if tables.links[link].seller == seller and tables.links[link].channel == channel:
+            match(tables, workspace.matching, link)
+
+
+@inlined
+def _keep_near(workspace: Workspace, party: Any, others: Rows, candidates: Ints) -> int:
+    """Move those of the `candidates` that are in reach to the front, and count them."""
+    count, reach_m = 0, workspace.rules.radio.reach_m
+    for at, other in enumerate(candidates):
+        dx, dy = party.x - others[other].x, party.y - others[other].y
+        if dx * dx + dy * dy <= reach_m * reach_m:
+            candidates[at], candidates[count] = candidates[count], other
+            count += 1
+    return count
+
+
+@inlined
+def _total_length(lists: Neighbours, owners: Ints) -> int:
+    total = 0
+    for owner in owners:
+        total += lists.end[owner] - lists.start[owner]
+    return total
+
+
+@inlined
+def _lacks(workspace: Workspace, pairs: int) -> int:
+    tables, free = workspace.tables, workspace.free
+    fits = max(free[FREE_PAIR], free[FREE_BUYER_ENTRY]) + pairs <= len(tables.pairs)
+    return (
+        0 if fits and free[FREE_LINK] + pairs * tables.channels < len(tables.links) else pairs + 1
+    )
+
+
+@inlined
+def _write_list(lists: Neighbours, owner: int, parties: Ints, free: Ints, which: int) -> None:
+    lists.start[owner] = free[which]
+    for party in parties:
+        lists.party[free[which]] = party
+        free[which] += 1
+    lists.end[owner] = free[which]
+
+
+@inlined
+def _append(lists: Neighbours, owner: int, party: int, free: Ints, which: int) -> None:
+    _write_list(lists, owner, lists.party[lists.start[owner] : lists.end[owner]], free, which)
+    lists.party[free[which]] = party
+    free[which] += 1
+    lists.end[owner] = free[which]
+
+
+@inlined
+def _delete(lists: Neighbours, owner: int, party: int) -> None:
+    lists.end[owner] -= 1
+    for at in range(lists.start[owner], lists.end[owner]):
+        if lists.party[at] == party:
+            lists.party[at] = lists.party[lists.end[owner]]

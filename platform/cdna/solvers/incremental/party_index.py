@@ -1,0 +1,60 @@
+"""One side of a changing market: who is in which row, and who is where."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdna.numeric.arrays import NONE, Ints, Rows
+
+_AROUND = [(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)]
+
+
+class PartyIndex:
+    def __init__(self, ids: Sequence[str], number: Ints, rows: Rows, cell_m: float) -> None:
+        """The party in row `n` is `ids[number[n]]`. The `rows` after theirs are free."""
+        self.rows, self._cell_m = rows, cell_m
+        self.row_of = dict(zip(ids, np.argsort(number).tolist(), strict=True))
+        """In order of arrival."""
+        self.number = np.append(number, np.full(len(rows) - len(number), NONE))
+        """Each row's position in the snapshot that was laid out, or NONE for a later arrival."""
+        self.free = list(range(len(rows) - 1, len(ids) - 1, -1))
+        self._cells: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        cells = (np.floor(rows[axis][: len(ids)] / cell_m).astype(int).tolist() for axis in "xy")
+        for row, cell in enumerate(zip(*cells, strict=True)):
+            self._cells[cell].append(row)
+
+    def in_order(self) -> Ints:
+        return np.fromiter(self.row_of.values(), np.int64, len(self.row_of))
+
+    def renumbering(self, laid_out: int) -> Ints:
+        """For each of the parties that were `laid_out`, its position now, or NONE."""
+        number, position = self.number[self.in_order()], np.full(laid_out, NONE)
+        position[number[number != NONE]] = np.flatnonzero(number != NONE)
+        return position
+
+    def around(self, x: float, y: float) -> Ints:
+        """The rows of all who may be in reach of this place."""
+        column, line = self._cell(x, y)
+        found: list[int] = []
+        for east, north in _AROUND:
+            found += self._cells.get((column + east, line + north), ())
+        return np.array(found, np.int64)
+
+    def add(self, name: str, x: float, y: float) -> None:
+        """Give `name` the last of the free rows."""
+        row = self.row_of[name] = self.free.pop()
+        self.number[row] = NONE
+        self._cells[self._cell(x, y)].append(row)
+
+    def remove(self, name: str) -> None:
+        row = self.row_of.pop(name)
+        cell = self._cell(*self.rows[row].item()[:2])
+        self._cells[cell].remove(row)
+        if not self._cells[cell]:
+            del self._cells[cell]
+        self.free.append(row)
+
+    def _cell(self, x: float, y: float) -> tuple[int, int]:
+        return math.floor(x / self._cell_m), math.floor(y / self._cell_m)

@@ -1,0 +1,90 @@
+"""A game and its matching with room to grow, so that a change rewrites only a few rows.
+
+A list that changes is written anew at the free end of its array. When that runs out, the market
+is laid out afresh with room in proportion to its size, so the cost evens out.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cdna.market.neighbours import Neighbours
+from cdna.market.network import Network
+from cdna.market.tables import MarketTables
+from cdna.numeric.arrays import Floats, Ints
+from cdna.rules.links import LinkRules
+from cdna.solvers.search.annealing import cooling
+from cdna.solvers.search.matching import Matching, empty_matching, take_in_order
+from cdna.solvers.search.proposals import Prices, price_matching
+from cdna.solvers.search.random import RandomState, new_random_state
+
+FREE_PAIR, FREE_BUYER_ENTRY, FREE_LINK = range(3)
+_SPARE_PARTIES, _SPARE_PAIRS = 64, 16_384
+_SWEEPS = 32
+
+
+class Workspace(NamedTuple):
+    tables: MarketTables
+    rules: LinkRules
+    matching: Matching
+    prices: Prices
+    free: Ints
+    """The first free row of `near_buyer.party`, of `near_seller.party` and of `links`."""
+    region: Ints
+    """Scratch space, as are the next two: for the buyers near a change."""
+    rivals: Ints
+    """For those buyers and all whom they could displace."""
+    before: Ints
+    """For the links that these had."""
+    noise: Floats
+    passes: int
+    rng: RandomState
+
+
+def lay_out(network: Network, matched: Ints, spare_pairs: int) -> Workspace:
+    tables, rules = network.tables, network.rules
+    buyers, sellers = (len(side) // 4 + _SPARE_PARTIES for side in (tables.buyers, tables.sellers))
+    pairs = len(tables.pairs) + spare_pairs + _SPARE_PAIRS
+    free = np.array([len(tables.pairs), len(tables.pairs), len(tables.links)])
+    tables = tables._replace(
+        buyers=_longer(tables.buyers, buyers),
+        sellers=_longer(tables.sellers, sellers),
+        near_buyer=Neighbours(*map(_longer, tables.near_buyer, (buyers, buyers, pairs))),
+        near_seller=Neighbours(*map(_longer, tables.near_seller, (sellers, sellers, pairs))),
+        pairs=_longer(tables.pairs, pairs),
+        spans=_longer(tables.spans, buyers),
+        links=_longer(tables.links, pairs * tables.channels),
+    )
+    rules = rules._replace(
+        availability=_longer(rules.availability, sellers),
+        seller_number=_longer(rules.seller_number, sellers),
+        override_start=_longer(rules.override_start, buyers),
+        override_end=_longer(rules.override_end, buyers),
+    )
+    matching = empty_matching(tables)
+    take_in_order(tables, matching, matched)
+    prices = price_matching(tables, matching)
+    matching.changed[:] = False
+    region, rivals, before = np.empty((3, len(tables.buyers)), np.int64)
+    passes = network.snapshot.settings.max_iterations
+    noise = cooling(min(_SWEEPS, passes))
+    return Workspace(
+        tables,
+        rules,
+        matching,
+        prices,
+        free,
+        region,
+        rivals,
+        before,
+        noise,
+        passes,
+        new_random_state(0),
+    )
+
+
+def _longer(array: NDArray[Any], more: int) -> NDArray[Any]:
+    longer = np.zeros((len(array) + more, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer

@@ -1,0 +1,1 @@
+"""Audits of a run folder or of a contract on a node."""

@@ -1,0 +1,88 @@
+"""Questions about a replay's rounds, which need their snapshots as well as the chain."""
+
+import sqlite3
+from typing import Any
+
+from cdna.documents.wording import quoted
+from cdna.errors import FaultError, InputError
+from cdna.market.explanation import explain
+from cdna.market.snapshot_format import snapshot_to_dict
+from cdna.model.units import BYTES_PER_GB, iso_time
+from cdna.runs.archive import ArchivedRound, archived_round
+from cdna.runs.folder import RunFolder
+from cdna_ledger.index import queries
+
+
+def round_of(
+    folder: RunFolder, db: sqlite3.Connection, number: int, market: str | None
+) -> dict[str, Any]:
+    names = [name for (name,) in db.execute("SELECT market FROM markets") if market in (None, name)]
+    found = {name: kept for name in names if (kept := _checked(folder, db, name, number))}
+    if not found:
+        where = f" of the market {quoted(market)}" if market else ""
+        raise InputError(f"this run has no round {number}{where}: nobody was present in it.")
+    if len(found) > 1:
+        raise InputError(
+            f"round {number} has several markets. Pass --market, one of: {', '.join(found)}."
+        )
+    (kept,) = found.values()
+    return {"snapshot": snapshot_to_dict(kept.snapshot), "result": kept.result}
+
+
+def why(folder: RunFolder, db: sqlite3.Connection, user: str, time_s: int) -> dict[str, Any]:
+    """The user's lot in the round at that time; of several markets, one where it went unmatched."""
+    query = "SELECT market, origin_s, round_s FROM markets JOIN users USING (market) WHERE user = ?"
+    answers = []
+    for market, origin_s, round_s in db.execute(query, (user,)).fetchall():
+        number = (time_s - origin_s) // round_s
+        if (kept := _checked(folder, db, market, number)) and (lot := _lot(kept, user)):
+            when = {
+                "market": market,
+                "round": number,
+                "time": iso_time(origin_s + number * round_s),
+            }
+            answers.append({"user": user, **when, **lot})
+    absent = {
+        "matched": False,
+        "reason": "not_present",
+        "explanation": "It had no bid or offer then.",
+    }
+    return min(answers, key=lambda each: each["matched"], default={"user": user, **absent})
+
+
+def _lot(kept: ArchivedRound, user: str) -> dict[str, Any] | None:
+    snapshot, result = kept
+    role = (
+        "buyer" if user in snapshot.buyers.id else "seller" if user in snapshot.sellers.id else None
+    )
+    if role is None:
+        return None
+    lot: dict[str, Any]
+    if matches := [match for match in result["matches"] if match[role] == user]:
+        partners = ", ".join(match["seller" if role == "buyer" else "buyer"] for match in matches)
+        lot = {"reason": None, "explanation": f"It traded with {partners}.", "matches": matches}
+    elif role == "buyer":
+        lot = explain(snapshot, result, user)
+    else:
+        near = int((snapshot.overrides.seller == list(snapshot.sellers.id).index(user)).sum())
+        sentence = f"It was selling, and none of the {near} buyers in range was matched to it."
+        lot = {"reason": "no_buyer", "explanation": sentence, "buyers_in_range": near}
+    return {"role": role, "matched": bool(matches), **lot}
+
+
+def _checked(
+    folder: RunFolder, db: sqlite3.Connection, market: str, number: int
+) -> ArchivedRound | None:
+    """The round as the folder keeps it, provided that its matches are the chain's trades."""
+    kept = archived_round(folder.rounds, market, number)
+    if kept is None:
+        return None
+    trades = queries.trades(db, market=market, round=number).dicts()
+    matches = kept.result["matches"]
+    if len(trades) != len(matches) or any(
+        any(trade[name] != match[name] for name in ("buyer", "seller", "channel"))
+        or abs(trade["volume_bytes"] - match["volume_gb"] * BYTES_PER_GB) > 1
+        for trade, match in zip(trades, matches, strict=True)
+    ):
+        raise FaultError(f"{folder.rounds}: round {number} has other matches than the chain.")
+    return kept

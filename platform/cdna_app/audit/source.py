@@ -1,0 +1,133 @@
+"""What an audit reads: a run's folder, or a contract on a node."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cdna.documents.atomic import new_database
+from cdna.documents.reading import open_read_only
+from cdna.errors import FaultError, InputError, StorageError
+from cdna.runs.folder import RunFolder
+from cdna_app.cache import cache_folder
+from cdna_ledger.index.schema import is_current
+
+if TYPE_CHECKING:  # A query that finds its index does not wait for web3 to load.
+    from cdna.identity.keys import Key
+    from cdna_ledger.chain.contract import Ledger
+    from cdna_ledger.chain.operator import Operator
+
+
+@dataclass(frozen=True)
+class AuditSource:
+    folder: RunFolder | None
+    rpc: str | None = None
+    """With a folder, this replaces the URL that the run has noted."""
+    contract: str | None = None
+
+    @property
+    def replay(self) -> RunFolder | None:
+        return self.folder if self.folder and self.folder.is_replay else None
+
+    def names(self) -> dict[str, str] | None:
+        """Users' ids by address, which only a replay's folder knows."""
+        from cdna.identity.keys import device_key
+
+        if self.replay is None:
+            return None
+        manifest = self.replay.manifest()
+        return {device_key(manifest.settings.seed, user).address: user for user in manifest.users}
+
+    def end(self) -> int | None:
+        """Where a finished run on a node ends, since its contract may go on."""
+        if self.replay and self.replay.finished and (chain := self.replay.summary().chain):
+            return self.replay.manifest().base + chain.transactions if chain.contract else None
+        return None
+
+    @contextmanager
+    def ledger(self) -> Iterator["Ledger"]:
+        from cdna_ledger.chain.embedded import read_embedded
+        from cdna_ledger.chain.node import read_node
+
+        if isinstance(place := self._place(), Path):
+            with read_embedded(place) as ledger:
+                yield ledger
+        else:
+            yield read_node(*place)
+
+    @contextmanager
+    def operator(self, key: "Key | None") -> Iterator["Operator"]:
+        """`key` sends to a node. The embedded chain has its own."""
+        from cdna_ledger.chain.embedded import operate_embedded
+        from cdna_ledger.chain.node import operate_node
+
+        if isinstance(place := self._place(), Path):
+            with RunFolder(place.parent).locked(), operate_embedded(place) as operator:
+                yield operator
+        else:
+            yield operate_node(*place, key)
+
+    @contextmanager
+    def index(self) -> Iterator[sqlite3.Connection]:
+        """The index, rebuilt if it is missing. That of a chain which can still grow is cached."""
+        path = self.replay.index if self.replay and self.replay.finished else self._cached_index()
+        if not is_current(path):
+            with suppress(StorageError):  # A folder that cannot be written can still be audited.
+                self._write(path, self.end())
+        kept = is_current(path)
+        try:
+            with closing(open_read_only(path) if kept else sqlite3.connect("")) as db:
+                if not kept:
+                    self._fill(db, self.end())
+                yield db
+        except sqlite3.DatabaseError as error:
+            raise FaultError(f"{path}: {error}. Delete it, and the chain rebuilds it.") from None
+
+    def write_index(self, end: int | None) -> None:
+        assert self.replay is not None
+        self._write(self.replay.index, end)
+
+    def _write(self, path: Path, end: int | None) -> None:
+        with new_database(path) as db:
+            self._fill(db, end)
+
+    def _fill(self, db: sqlite3.Connection, end: int | None) -> None:
+        from cdna_ledger.index.builder import IndexBuilder
+
+        with self.ledger() as ledger:
+            IndexBuilder(ledger, db, self.names() or {}, end).finish()
+
+    def _cached_index(self) -> Path:
+        """Named for the chain's head, so that it cannot be stale. Older ones are removed."""
+        from cdna.identity.keccak import keccak
+
+        with self.ledger() as ledger:
+            tip = ledger.tip()
+            last_tx = ledger.batch(tip.batches - 1).tx if tip.batches else ""
+            whose = keccak(f"{ledger.domain} {self.folder and self.folder.path.resolve()}".encode())
+        state = keccak(tip.head + last_tx.encode())
+        path = cache_folder() / f"index-{whose[:8].hex()}-{state[:16].hex()}.sqlite"
+        for older in set(path.parent.glob(f"index-{whose[:8].hex()}-*.sqlite")) - {path}:
+            older.unlink(missing_ok=True)
+        return path
+
+    def _place(self) -> Path | tuple[str, str]:
+        """The embedded chain's file, or a node's URL and a contract."""
+        if self.folder is None:
+            assert self.rpc is not None
+            assert self.contract is not None
+            return self.rpc, self.contract
+        manifest = self.replay and self.replay.manifest()
+        if manifest and manifest.ledger == "none":
+            raise InputError(
+                f"{self.folder.path}: was replayed with --ledger none, so it has no chain."
+            )
+        if manifest and manifest.contract:
+            return self.rpc or manifest.ledger, manifest.contract
+        if not self.folder.chain.exists():
+            raise InputError(
+                f"{self.folder.chain}: is missing. If the replay was cut short, pass it --resume."
+            )
+        return self.folder.chain

@@ -1,0 +1,1 @@
+"""The `cdna` command: its entry point, its subcommands, and what they print."""

@@ -1,0 +1,75 @@
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cdna_app.cli.commands.options import command_group
+
+if TYPE_CHECKING:
+    from cdna_app.dev.processes import ChildProcess
+
+app = command_group("Run a development service on loopback, until SIGTERM or Ctrl-C.")
+
+Port = Annotated[int, typer.Option(metavar="N", min=0, max=65_535, help="0 takes any free port.")]
+Data = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Keep its data here, and not in a scratch folder."),
+]
+
+
+@app.command()
+def kafka(port: Port = 9092, data: Data = None) -> None:
+    """Start Apache Kafka, with the topics. Prints its address when it is ready."""
+    from cdna_app.cli.terminal import tell
+    from cdna_app.dev.broker import DevBroker
+    from cdna_streams.kafka.broker import Broker
+    from cdna_streams.kafka.config import load_config
+
+    with _folder(data) as folder:
+        broker = DevBroker(folder, port, tell)
+        with _serving(broker.start()):
+            Broker(load_config(kafka=broker.address)).close()
+            print(broker.address, flush=True)
+            tell(f"Kafka is ready. Start workers with --kafka {broker.address}; Ctrl-C stops it.")
+
+
+@app.command()
+def chain(port: Port = 8545, data: Data = None) -> None:
+    """Start anvil, with a ledger. Prints its URL and the contract's address when it is ready."""
+    from cdna_app.cli.terminal import tell
+    from cdna_app.dev.node import DevNode
+    from cdna_ledger.chain.node import first_ledger
+
+    with _folder(data) as folder:
+        node = DevNode(folder, port, tell)
+        with _serving(node.start()):
+            contract = first_ledger(node.url)
+            print(node.url, contract, flush=True)
+            tell(
+                f"The chain is ready. Use --ledger {node.url} --contract {contract}; "
+                "Ctrl-C stops it."
+            )
+
+
+@contextmanager
+def _folder(kept: Path | None) -> Iterator[Path]:
+    from tempfile import TemporaryDirectory
+
+    with (
+        suppress(KeyboardInterrupt),
+        nullcontext(kept) if kept else TemporaryDirectory(prefix="cdna-") as folder,
+    ):
+        yield Path(folder)
+
+
+@contextmanager
+def _serving(child: "ChildProcess") -> Iterator[None]:
+    """After the block, wait for a signal or for the service to end."""
+    try:
+        yield
+        child.process.wait()
+        child.check()
+    finally:
+        child.stop()

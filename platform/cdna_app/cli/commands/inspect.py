@@ -1,0 +1,35 @@
+from cdna_app.cli.commands.options import (
+    AsJson,
+    Columns,
+    Encoding,
+    Sellers,
+    SettingsFile,
+    Sites,
+    TimeFormat,
+    Traces,
+)
+
+
+def inspect(
+    traces: Traces,
+    columns: Columns = None,
+    time_format: TimeFormat = None,
+    encoding: Encoding = None,
+    sites: Sites = None,
+    sellers: Sellers = None,
+    settings: SettingsFile = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how a trace is read, and what a replay would assume."""
+    from cdna.settings import load_settings
+    from cdna.traces.reader import read_trace
+    from cdna.traces.table import ReadOptions
+    from cdna_app.cli import terminal
+    from cdna_app.cli.inspection import in_words, inspection
+
+    trace = read_trace(traces, ReadOptions(columns, time_format, encoding, sites, sellers))
+    found = inspection(trace, load_settings(settings))
+    if as_json:
+        terminal.print_json(found)
+    else:
+        terminal.print_facts(in_words(found))

@@ -1,0 +1,68 @@
+from typing import Annotated
+
+from cdna.errors import InputError
+from cdna_app.cli.commands.options import AsJson, Keystore
+from cdna_app.cli.commands.targets import Contract, Rpc, Words, known_user, target, words
+
+
+def settle(
+    given: Annotated[Words, words()] = None,
+    keystore: Keystore = None,
+    rpc: Rpc = None,
+    contract: Contract = None,
+    as_json: AsJson = False,
+) -> None:
+    """Close a billing period: post every balance, with a deposit that covers them."""
+    from cdna_app.cli import terminal
+    from cdna_ledger.chain.operator_key import given_key
+    from cdna_ledger.settlement import payments
+
+    source, _ = target(given, rpc, contract)
+    with source.operator(given_key(keystore)) as operator:
+        settled = payments.settle(operator)
+    if as_json:
+        terminal.print_json(settled._asdict())
+        return
+    news = "closed" if settled.tx else "was closed already, and nothing is recorded since"
+    terminal.print_facts(
+        [
+            ("Period", f"{settled.period} {news}"),
+            ("Owed", f"{terminal.in_credits(settled.owed_to_users_micro)} to users"),
+            ("Owing", f"{terminal.in_credits(settled.owed_by_users_micro)} by users"),
+            ("Deposit", f"{settled.deposit_wei:,} wei"),
+            ("Root", settled.root),
+        ]
+    )
+
+
+def claim(
+    given: Annotated[Words, words("USER")] = None,
+    keystore: Keystore = None,
+    rpc: Rpc = None,
+    contract: Contract = None,
+    as_json: AsJson = False,
+) -> None:
+    """Pay a user what it is owed as of the last period. Any key with gas can ask for it."""
+    from cdna_app.cli import terminal
+    from cdna_ledger.chain.operator_key import given_key
+    from cdna_ledger.index.queries import address_of
+    from cdna_ledger.settlement import payments
+
+    source, (user,) = target(given, rpc, contract, "USER")
+    with source.index() as db:
+        user = known_user(db, user)
+        address = address_of(db, user)
+    with source.operator(given_key(keystore)) as sender:
+        claimed = payments.claim(sender, address)
+    if claimed is None:
+        raise InputError("no period is closed yet, so nothing can be claimed. Run cdna settle.")
+    if as_json:
+        terminal.print_json({"user": user, **claimed._asdict()})
+        return
+    paid = f"{terminal.in_credits(claimed.paid_micro)} ({claimed.paid_wei:,} wei) to {address}"
+    terminal.print_facts(
+        [
+            ("Balance", terminal.in_credits(claimed.balance_micro)),
+            ("Paid", paid if claimed.tx else "nothing: no more is owed"),
+        ]
+    )

@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cdna.errors import InputError
+from cdna_app.cli.commands.options import AsJson
+
+
+def report(
+    runs: Annotated[list[Path], typer.Argument(metavar="RUN...", show_default=False)],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="[default: RUN/report.html, or comparison.html]"),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a run's page again, or one that compares several runs. Prints its path."""
+    from cdna.runs.folder import RunFolder
+    from cdna_app.cli.terminal import print_json
+    from cdna_app.report.page import write_report
+
+    folders = list(map(RunFolder.existing, runs))
+    if unfinished := [folder.path for folder in folders if not folder.finished]:
+        raise InputError(f"{unfinished[0]}: is not a finished replay. Replay with --resume first.")
+    out = out or (folders[0].report if len(folders) == 1 else Path("comparison.html"))
+    write_report([(folder, folder.summary()) for folder in folders], out)
+    if as_json:
+        print_json({"page": str(out)})
+    else:
+        print(out)

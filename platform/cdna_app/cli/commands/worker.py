@@ -1,0 +1,89 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cdna_app.cli.commands.options import (
+    ConfigFile,
+    Confirmations,
+    Keystore,
+    RoundLength,
+    Scheme,
+    SettingsFile,
+    command_group,
+)
+
+if TYPE_CHECKING:
+    from cdna_streams.kafka.config import Config
+
+app = command_group("Run a stream processor, until SIGTERM or Ctrl-C.")
+
+Kafka = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="The brokers.")]
+Listen = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="For /health and /metrics. [default: 127.0.0.1:0]"),
+]
+Ledger = Annotated[str | None, typer.Option(metavar="URL", help="A node. [default: embedded]")]
+Contract = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The live markets' ledger.")]
+Data = Annotated[
+    str | None, typer.Option(metavar="DIR", help="Embedded chains. [default: cdna-data]")
+]
+
+
+@app.command()
+def intake(kafka: Kafka = None, config: ConfigFile = None, listen: Listen = None) -> None:
+    """Check bids and reports, and pass them to their markets."""
+    from cdna_streams.runtime.roles import work_as_intake
+
+    work_as_intake(_begin(config, kafka=kafka, listen=listen))
+
+
+@app.command()
+def market(
+    kafka: Kafka = None,
+    config: ConfigFile = None,
+    listen: Listen = None,
+    settings: SettingsFile = None,
+    scheme: Scheme = None,
+    round_s: RoundLength = None,
+    ledger: Ledger = None,
+    contract: Contract = None,
+    data: Data = None,
+) -> None:
+    """Match, price and score. The settings are for live markets that are new."""
+    from cdna.settings import load_settings
+    from cdna_streams.runtime.roles import work_as_market
+
+    chosen = load_settings(settings, scheme=scheme, round_s=round_s)
+    work_as_market(
+        _begin(config, kafka=kafka, listen=listen, ledger=ledger, contract=contract, data=data),
+        chosen,
+    )
+
+
+@app.command()
+def recorder(
+    kafka: Kafka = None,
+    config: ConfigFile = None,
+    listen: Listen = None,
+    ledger: Ledger = None,
+    contract: Contract = None,
+    data: Data = None,
+    keystore: Keystore = None,
+    confirmations: Confirmations = None,
+) -> None:
+    """Put the markets' records on the chain."""
+    from cdna_ledger.chain.operator_key import given_key
+    from cdna_streams.runtime.roles import work_as_recorder
+
+    chain = {"ledger": ledger, "contract": contract, "data": data, "confirmations": confirmations}
+    work_as_recorder(_begin(config, kafka=kafka, listen=listen, **chain), given_key(keystore))
+
+
+def _begin(file: Path | None, **options: Any) -> "Config":
+    from cdna_streams.kafka.config import load_config
+    from cdna_streams.runtime.logging import log_as_json
+
+    config = load_config(file, **options)
+    log_as_json()
+    return config

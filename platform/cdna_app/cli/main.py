@@ -1,0 +1,101 @@
+"""The entry point: the list of commands, and what becomes of an error."""
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from cdna.documents.wording import printable
+from cdna.errors import CdnaError
+from cdna_app.cli.commands import (
+    audit,
+    clear,
+    deploy,
+    dev,
+    generate,
+    inspect,
+    keys,
+    paper,
+    payments,
+    replay,
+    report,
+    sign,
+    trust,
+    worker,
+)
+from cdna_app.cli.commands.options import command_group
+
+app = command_group("Trade spare mobile data and spectrum, replay traces, and audit the ledger.")
+app.command()(replay.demo)
+app.command()(replay.replay)
+app.command()(inspect.inspect)
+app.command()(report.report)
+app.command()(generate.generate)
+app.command()(clear.clear)
+app.command()(paper.paper)
+app.add_typer(audit.app, name="audit")
+app.command()(deploy.deploy)
+app.command()(payments.settle)
+app.command()(payments.claim)
+app.command()(sign.sign)
+app.add_typer(keys.app, name="key")
+app.add_typer(trust.app, name="trust")
+app.add_typer(worker.app, name="worker")
+app.add_typer(dev.app, name="dev")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("cdna-market"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        try:
+            app(arguments, prog_name="cdna")
+        finally:
+            sys.stdout.flush()
+    except SystemExit as exit_:
+        return int(exit_.code or 0)
+    except CdnaError as error:
+        _complain(" ".join([str(error), *getattr(error, "__notes__", ())]))
+        return error.exit_status
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        _complain(f"{error.filename or 'the output'}: {error.strerror or error}.")
+        return 2
+    return 0
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that clean-ups run.
+    gc.set_threshold(50_000)  # Records hold no cycles, and looking for some is slow.
+    status = run()
+    # Python flushes standard output once more as it exits, and that may be what failed.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # Or Python searches every object for cycles on its way out.
+    sys.exit(status)
+
+
+def _complain(message: str) -> None:
+    print(f"cdna: {printable(message)}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Local services for development: a Kafka broker, an Ethereum node and workers."""

@@ -1,0 +1,90 @@
+"""Development services: where their downloads are kept, and running them as child processes."""
+
+import os
+import socket
+import subprocess
+import time
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from cdna.errors import ServiceError
+from cdna_ledger.recording.background import dying_with_parent
+
+LOOPBACK = "127.0.0.1"
+_STOP_S = 30
+
+
+def free_port(wanted: int = 0) -> int:
+    """`wanted`, or any port if that is 0, provided that nothing listens there."""
+    try:
+        with socket.create_server((LOOPBACK, wanted)) as probe:
+            return int(probe.getsockname()[1])
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        raise ServiceError(
+            f"port {wanted} cannot be used: {reason}. Pass another --port."
+        ) from None
+
+
+def listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0
+
+
+class ChildProcess:
+    """A process that logs to a file, and does not outlive this one."""
+
+    def __init__(
+        self, name: str, command: Sequence[object], log: Path, env: Mapping[str, str] | None = None
+    ) -> None:
+        self.name, self.log = name, log
+        with log.open("ab") as output:
+            self.process = subprocess.Popen(
+                list(map(str, command)),
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                env=env,
+                start_new_session=True,  # Ctrl-C reaches the parent, which stops things in order.
+                preexec_fn=dying_with_parent(),
+            )
+
+    def check(self) -> None:
+        if self.process.poll() is not None:
+            raise self._failure(f"ended with status {self.process.returncode}")
+
+    def wait_until(self, ready: Callable[[], bool], timeout_s: float = 120) -> None:
+        """Or else end the process, and raise."""
+        deadline = time.monotonic() + timeout_s
+        try:
+            while not ready():
+                self.check()
+                if time.monotonic() > deadline:
+                    raise self._failure(f"was not ready after {timeout_s:g} s")
+                time.sleep(0.05)
+        except BaseException:
+            self.kill()
+            raise
+
+    def finish(self) -> None:
+        """Wait for a process that should end by itself, and succeed."""
+        try:
+            if self.process.wait():
+                self.check()
+        finally:
+            self.stop()
+
+    def stop(self) -> None:
+        self.process.terminate()
+        try:
+            self.process.wait(_STOP_S)
+        except subprocess.TimeoutExpired:
+            self.kill()
+
+    def kill(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def _failure(self, what: str) -> ServiceError:
+        last = " ".join(self.log.read_text(errors="replace").split())[-600:]
+        return ServiceError(f"{self.name} {what}. Its last words: {last}")

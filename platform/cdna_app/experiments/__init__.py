@@ -1,0 +1,1 @@
+"""The experiments that the commands `cdna paper` and `cdna trust` run."""

@@ -1,0 +1,133 @@
+"""Figs. 4 to 6: how each scheme comes to its price."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cdna.clearing import clear, solve
+from cdna.market.network import build_network
+from cdna.market.outcome import link_facts
+from cdna.market.snapshot_format import load_snapshot
+from cdna.schemes.bargaining import bargains, utilities_at
+from cdna.schemes.problem import Problem
+from cdna.simulation.markets import random_market
+from cdna_app.experiments.paper.schemes import PRICE_LABEL, Samples
+from cdna_app.experiments.paper.tatonnement import Curves
+from cdna_app.report.charts import Chart, Panel
+
+_OFFERS = {
+    "centralized": (0.1, 1, 2, 4, 6, 8, 10, 12, 15, 20, 25),
+    "hybrid": (0.1, 0.4, 0.8, 1.2, 1.6, 2, 2.4, 2.8),
+}
+_NEEDS_DB = (5, 20)
+_DATA_PRICES = np.linspace(0.01, 0.2, 39).tolist()
+_SELLER_PRICES = np.linspace(0.1, 0.16, 31).tolist()
+_RATES, _STEPS = (0.5, 0.95, 1.05), 60
+SELLERS = (3, 5)
+
+
+def run(seed: int) -> dict[Any, list[float]]:
+    return _operators(seed) | _pairs(seed) | _sellers(seed)
+
+
+def _operators(seed: int) -> dict[Any, list[float]]:
+    problem = Problem(build_network(random_market(seed)), np.empty(0, np.int64), seed=0)
+    found: dict[Any, list[float]] = {}
+    for scheme, prices in _OFFERS.items():
+        utilities = [
+            solve(replace(problem, price=price), scheme).outcome.utility for price in prices
+        ]
+        found[scheme, "SO"] = [each.secondary_operator.sum() for each in utilities]
+        found[scheme, "PO"] = [each.primary_operator.sum() for each in utilities]
+        details: Any = solve(problem, scheme).outcome.details
+        found[scheme, "negotiation"] = [details["negotiation_gap"], len(details["offers"])]
+    return found
+
+
+def _pairs(seed: int) -> dict[Any, list[float]]:
+    """Two buyers that differ only in the signal they need, near one seller."""
+    distance_m, duration_s = np.random.default_rng(seed).uniform([50, 60], [250, 600])
+    buyers = [
+        {"id": need, "x": distance_m, "y": 0, "min_sinr_db": need, "duration_s": duration_s}
+        for need in _NEEDS_DB
+    ]
+    market = {"channels": 2, "buyers": buyers, "sellers": [{"id": "s", "x": 0, "y": 0}]}
+    network = build_network(load_snapshot(market))
+    tables, (terms, _) = network.tables, bargains(network)
+    found: dict[Any, list[float]] = {}
+    for buyer, pair, agreed in zip(tables.buyers, tables.pairs, terms, strict=True):
+        curve = [
+            utilities_at(buyer, tables.sellers[0], pair, agreed["most_gb"], p) for p in _DATA_PRICES
+        ]
+        need = int(buyer["min_sinr_db"])
+        found["buyer", need], found["seller", need] = [c[1] for c in curve], [c[2] for c in curve]
+    return found
+
+
+def _sellers(seed: int) -> dict[Any, list[float]]:
+    found: dict[Any, list[float]] = {}
+    for count in SELLERS:
+        clearing = clear(random_market(seed, sellers=count))
+        tables, links = clearing.network.tables, clearing.outcome.links
+        seller = tables.links["seller"][links]
+        local = [Curves(link_facts(tables, links[seller == each])) for each in np.unique(seller)]
+        for name, curve in (("demand", Curves.demand_gb), ("supply", Curves.supply_gb)):
+            found[name, count] = [
+                float(np.mean([curve(each, price) for each in local] or np.nan))
+                for price in _SELLER_PRICES
+            ]
+    return found
+
+
+def _convergence() -> Panel:
+    """One pair with 10 GB plans, full trust, and a link that could carry all it wants."""
+    market = {
+        "channels": 1,
+        "settings": {"bandwidth_mhz": 20},
+        "buyers": [{"id": "b", "x": 0, "y": 0, "min_sinr_db": 5}],
+        "sellers": [{"id": "s", "x": 90, "y": 0}],
+    }
+    clearing = clear(load_snapshot(market))
+    curves = Curves(link_facts(clearing.network.tables, clearing.outcome.links))
+    bound = curves.highest_rate(clearing.outcome.price[0])
+    series = {
+        f"{rate:.0%} of the bound": curves.iterate(0.23, rate * bound, _STEPS) for rate in _RATES
+    }
+    title = f"eq. 29, whose rate has the bound {bound:.4f}"
+    return Panel(title, "iteration", PRICE_LABEL, range(_STEPS + 1), series)
+
+
+def charts(samples: Samples) -> list[Chart]:
+    labels = {"centralized": PRICE_LABEL, "hybrid": "price of a channel (credits)"}
+    operators = [
+        Panel(
+            scheme,
+            labels[scheme],
+            "utility",
+            prices,
+            {who: samples[scheme, who] for who in ("SO", "PO")},
+        )
+        for scheme, prices in _OFFERS.items()
+    ]
+    pairs = [
+        Panel(
+            f"a buyer that needs {need} dB",
+            f"data {PRICE_LABEL}",
+            "utility",
+            _DATA_PRICES,
+            {who: samples[who, need] for who in ("buyer", "seller")},
+        )
+        for need in _NEEDS_DB
+    ]
+    curves = {
+        f"{name}, M = {n}": samples[name, n] for name in ("demand", "supply") for n in SELLERS
+    }
+    sellers = Panel("at a seller that has buyers", PRICE_LABEL, "data (GB)", _SELLER_PRICES, curves)
+    return [
+        Chart(
+            "fig04", "Fig. 4: the operators negotiate, and agree where the curves meet", operators
+        ),
+        Chart("fig05", "Fig. 5: a buyer and a seller bargain in the hybrid scheme", pairs),
+        Chart("fig06", "Fig. 6: distributed pricing", [sellers, _convergence()]),
+    ]

@@ -1,0 +1,90 @@
+"""Figs. 7 to 10: the schemes side by side, for 10 buyers and more and more sellers."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from cdna.clearing import Clearing, clear
+from cdna.market.outcome import Parties, link_facts
+from cdna.numeric.arrays import Floats
+from cdna.schemes import BUILT_IN
+from cdna.simulation.markets import random_market
+from cdna_app.report.charts import Chart, Panel
+
+SELLERS = (3, 4, 5, 6, 8, 10)
+CHANNELS = (2, 3, 5, 10)
+NEGOTIATING = ("distributed", "centralized", "hybrid")
+SELLERS_LABEL, PRICE_LABEL = "sellers, M", "price (credits a GB)"
+
+Samples = dict[Any, Floats]
+"""By what was measured: a row for each run, and a column for each point of the figure."""
+
+
+def mean_price(clearing: Clearing) -> float:
+    """Of a GB, over all that is traded."""
+    price, volume_gb = clearing.outcome.price, clearing.outcome.volume_gb
+    return float(np.average(price, weights=volume_gb)) if volume_gb.sum() else np.nan
+
+
+def run(seed: int) -> dict[Any, list[float]]:
+    found: dict[Any, list[Any]] = defaultdict(list)
+    for sellers in SELLERS:
+        market = random_market(seed, sellers=sellers)
+        for scheme in BUILT_IN:
+            for name, value in _measures(clear(market, scheme)).items():
+                found[scheme, name].append(value)
+        found["free", "volume_gb"].append(clear(market, "centralized", 0).outcome.volume_gb.sum())
+        for channels in CHANNELS:
+            hybrid = clear(random_market(seed, sellers=sellers, channels=channels), "hybrid")
+            efficiency = (
+                hybrid.outcome.details["efficiency"] if len(hybrid.outcome.links) else np.nan
+            )
+            found["efficiency", channels].append(efficiency)
+    return found
+
+
+def _measures(clearing: Clearing) -> dict[str, Any]:
+    outcome = clearing.outcome
+    asked_gb = outcome.volume_gb if outcome.agreed_gb is None else outcome.agreed_gb
+    at_least = np.isclose(asked_gb, link_facts(clearing.network.tables, outcome.links)["q_min"])
+    return {
+        **{party: each.sum() for party, each in outcome.utility._asdict().items()},
+        "value": outcome.value,
+        "matches": len(outcome.links),
+        "volume_gb": outcome.volume_gb.sum(),
+        "price": mean_price(clearing),
+        "at_minimum": at_least.mean() if len(at_least) else np.nan,
+    }
+
+
+def charts(samples: Samples) -> list[Chart]:
+    def panel(
+        title: str, measure: str, label: str, schemes: tuple[str, ...], log_y: bool = False
+    ) -> Panel:
+        series = {scheme: samples[scheme, measure] for scheme in schemes}
+        return Panel(title, SELLERS_LABEL, label, SELLERS, series, log_y)
+
+    utilities = [
+        panel(p.replace("_", " "), p, "total utility", NEGOTIATING) for p in Parties._fields
+    ]
+    efficiency = {f"{channels} channels": samples["efficiency", channels] for channels in CHANNELS}
+    return [
+        Chart("fig07", "Fig. 7: the four parties' utilities", utilities),
+        Chart("fig08", "Fig. 8: data carried", [panel("", "volume_gb", "data (GB)", BUILT_IN)]),
+        Chart(
+            "fig09",
+            "Fig. 9: traded price",
+            [
+                panel(
+                    "all schemes (geometric means)", "price", PRICE_LABEL, NEGOTIATING, log_y=True
+                ),
+                panel("distributed alone", "price", PRICE_LABEL, NEGOTIATING[:1]),
+            ],
+        ),
+        Chart(
+            "fig10",
+            "Fig. 10: trading efficiency of the hybrid scheme",
+            [Panel("", SELLERS_LABEL, "data carried over data agreed", SELLERS, efficiency)],
+        ),
+    ]

@@ -1,0 +1,135 @@
+"""Figs. 3, 11 and 12: trust, and what it does to prices and shares (Section VII.D)."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cdna.clearing import clear
+from cdna.engine.engine import qos_class
+from cdna.market.snapshot import Snapshot
+from cdna.numeric.arrays import Floats
+from cdna.numeric.draws import between
+from cdna.settings import DeviceSettings, TrustSettings
+from cdna.simulation.markets import random_market
+from cdna.trust.base import Feedback, TrustModel
+from cdna.trust.reputation import trust_model
+from cdna_app.experiments.paper.schemes import PRICE_LABEL, SELLERS_LABEL, Samples, mean_price
+from cdna_app.report.charts import Chart, Panel
+
+SELLERS = (4, 6, 8, 10)
+MIXES = ((1.0, 1.0), (0.5, 1.0), (1.0, 0.5), (0.5, 0.5))
+"""The chance that a buyer is reliable, and that a seller is."""
+RELIABLE_SELLERS = (0.1, 0.3, 0.5, 0.7, 0.9)
+TRADES, KNOWN_TRADES = 100, (50, 75)
+_BUYERS = _CHANNELS = 10
+
+
+def run(seed: int) -> dict[Any, list[float]]:
+    found: dict[Any, list[float]] = {}
+    for mix in MIXES:
+        for sellers in SELLERS:
+            market = random_market(seed, _BUYERS, sellers, _CHANNELS)
+            clearing = clear(
+                _trusting(market, _trained("paper", market, _history(seed, sellers, mix)))
+            )
+            found.setdefault(("price", mix), []).append(mean_price(clearing))
+            found.setdefault(("matches", mix), []).append(len(clearing.outcome.links))
+    market = random_market(seed, _BUYERS, _BUYERS, _CHANNELS)
+    for reliable in RELIABLE_SELLERS:
+        history = _history(seed, _BUYERS, (0.5, reliable))
+        full = _shares(_trained("paper", market, history), 2 * _BUYERS)
+        for known in (*KNOWN_TRADES, TRADES):
+            model = "paper" if known == TRADES else "autonomous"
+            shares = _shares(_trained(model, market, history[: 2 * known]), 2 * _BUYERS)
+            found.setdefault(("σ", known), []).append(shares[:_BUYERS].mean())
+            found.setdefault(("η", known), []).append(shares[_BUYERS:].mean())
+            found.setdefault(("user_error", known), []).append(abs(shares - full).mean())
+    return found
+
+
+def _history(seed: int, sellers: int, mix: tuple[float, float]) -> list[Feedback]:
+    """Both reports on trades between random partners. The sellers are numbered after the buyers."""
+    random, devices = np.random.default_rng([seed, 1]), DeviceSettings()
+    luck, level = random.random((2, _BUYERS + sellers))
+    reliability = np.where(
+        luck < np.repeat(mix, [_BUYERS, sellers]),
+        between(devices.reliable_range, level),
+        between(devices.unreliable_range, level),
+    )
+    pairs = random.integers([0, _BUYERS], [_BUYERS, _BUYERS + sellers], (TRADES, 2)).tolist()
+    return [
+        Feedback(author, subject, reliability[subject], 1.0, 0.0)
+        for pair in pairs
+        for author, subject in (pair, pair[::-1])
+    ]
+
+
+def _trained(name: str, market: Snapshot, history: list[Feedback]) -> TrustModel:
+    model = trust_model(TrustSettings(model=name))
+    for min_sinr_db in [*market.buyers.min_sinr_db, *[10] * len(market.sellers.id)]:
+        model.add_user(qos_class(min_sinr_db))
+    model.learn(history)
+    return model
+
+
+def _shares(model: TrustModel, users: int) -> Floats:
+    settings = TrustSettings()
+    return np.clip(
+        model.standing(np.arange(users), 0), settings.lowest_share, settings.highest_share
+    )
+
+
+def _trusting(market: Snapshot, model: TrustModel) -> Snapshot:
+    shares = _shares(model, _BUYERS + len(market.sellers.id))
+    buyer, seller = market.overrides.buyer, _BUYERS + market.overrides.seller
+    trust: dict[str, Any] = {
+        "trust_in_seller": model.trust(buyer, seller, 0),
+        "trust_in_buyer": model.trust(seller, buyer, 0),
+    }
+    return replace(
+        market,
+        buyers=replace(market.buyers, subsidy=shares[:_BUYERS]),
+        sellers=replace(market.sellers, revenue_share=shares[_BUYERS:]),
+        overrides=replace(market.overrides, **trust),
+    )
+
+
+def _observed(own: float, seen: float) -> float:
+    """Eq. 32, asked of the model: user 0, whom user 2 has found `own` reliable, meets user 1."""
+    model = trust_model(TrustSettings())
+    for _ in range(3):
+        model.add_user(0)
+    model.learn([Feedback(2, 0, own, 1.0, 0.0), Feedback(0, 1, seen, 1.0, 0.0)])
+    return float(model.trust(np.array([0]), np.array([1]), 0)[0])
+
+
+def charts(samples: Samples) -> list[Chart]:
+    seen = np.linspace(0, 1, 101).tolist()
+    observed = {
+        f"own reliability {own}": [_observed(own, x) for x in seen] for own in (0.5, 0.75, 1.0)
+    }
+    prices = {f"buyers {m[0]:.0%}, sellers {m[1]:.0%}": samples["price", m] for m in MIXES}
+    ways = {f"full, {TRADES} trades": TRADES} | {f"autonomous after {n}": n for n in KNOWN_TRADES}
+    shares = [
+        Panel(
+            title,
+            "chance that a seller is reliable",
+            f"mean {symbol}",
+            RELIABLE_SELLERS,
+            {way: samples[symbol, known] for way, known in ways.items()},
+        )
+        for symbol, title in (("η", "sellers' revenue share"), ("σ", "buyers' subsidy"))
+    ]
+    sigmoid = Panel(
+        "h = 20, φ = 0.8", "the partner's reliability", "direct observation", seen, observed
+    )
+    return [
+        Chart("fig03", "Fig. 3: trust from direct experience", [sigmoid]),
+        Chart(
+            "fig11",
+            "Fig. 11: price, by the share of users who are reliable",
+            [Panel("", SELLERS_LABEL, PRICE_LABEL, SELLERS, prices)],
+        ),
+        Chart("fig12", "Fig. 12: access control, with half of the buyers reliable", shares),
+    ]

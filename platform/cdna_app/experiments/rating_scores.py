@@ -1,0 +1,39 @@
+"""Trying a trust model on a file of real ratings."""
+
+from itertools import groupby
+
+import numpy as np
+
+from cdna.numeric.arrays import Floats
+from cdna.settings import TrustSettings
+from cdna.traces.ratings import Ratings
+from cdna.trust.base import Feedback
+from cdna.trust.reputation import trust_model
+
+
+def trust_before(ratings: Ratings, model_name: str) -> Floats:
+    """For each rating, its source's trust in its target from strictly earlier ratings alone.
+
+    The middle of the scale divides good from bad, and nothing fades, since the pace of a market's
+    rounds says nothing of a rating site's.
+    """
+    model = trust_model(TrustSettings(model=model_name, passing_share=0.5, half_life_s=1e15))
+    rows, share, time_s = ratings.rows, ratings.share.tolist(), ratings.time_s.tolist()
+    order = sorted(range(len(rows)), key=lambda n: (time_s[n], *rows[n][:2], share[n]))
+    trust, number_of = np.empty(len(rows)), dict[str, int]()
+
+    def number(name: str) -> int:
+        if name not in number_of:
+            number_of[name] = len(number_of)
+            model.add_user(qos_class=0)
+        return number_of[name]
+
+    for moment, group in groupby(order, time_s.__getitem__):
+        at_once = list(group)
+        feedback = [
+            Feedback(number(rows[n][0]), number(rows[n][1]), share[n], 1.0, moment) for n in at_once
+        ]
+        sources, targets = np.array([each[:2] for each in feedback]).T.copy()
+        trust[at_once] = model.trust(sources, targets, moment)
+        model.learn([each for each in feedback if each.author != each.subject])
+    return trust

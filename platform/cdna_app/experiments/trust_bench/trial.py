@@ -1,0 +1,91 @@
+"""One replay with no ledger, watched by someone who knows who cheats."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cdna.engine import Engine, RoundResult
+from cdna.model.events import DEFAULT_MARKET
+from cdna.model.records import Trade
+from cdna.model.units import BYTES_PER_GB, MICRO_PER_CREDIT, POINTS
+from cdna.numeric.arrays import Bools, Floats
+from cdna.settings import Settings
+from cdna.simulation.behaviours import Behaviour
+from cdna.simulation.feed import Feed
+from cdna.traces.trace import Sessions, Trace
+
+USERS, WIDTH_M, HOURS = 200, 3000, 10
+GB_WORTH, GB_COST = 0.1, 0.02
+"""Credits, to a buyer and to a seller: a GB's marginal utility on the least and largest plan."""
+_VISIT_S, _PRESENT_SHARE = 1800, 0.8
+
+
+class Trial(NamedTuple):
+    cheats: Bools
+    """For each user, as are the next two."""
+    received_gb: Floats
+    earned: Floats
+    """Credits settled, plus the worth of data received, less the cost of data sent."""
+    excluded: float
+    """Of the honest users in a round, the share that most of their honest neighbours distrust."""
+
+
+def town(seed: int) -> Trace:
+    """Users who turn up somewhere else every half hour, and so meet many others."""
+    random, visits = np.random.default_rng(seed), HOURS * 3600 // _VISIT_S
+    user, visit = np.nonzero(random.random((USERS, visits)) < _PRESENT_SHARE)
+    start_ms = 1000 * (visit * _VISIT_S + random.integers(_VISIT_S // 300, size=USERS)[user] * 300)
+    x, y = random.uniform(0, WIDTH_M, (2, len(user)))
+    silent = np.full(len(user), np.nan)
+    sessions = Sessions(
+        start_ms, start_ms + 1000 * _VISIT_S, user, 0 * user, x, y, silent, silent, silent, silent
+    )
+    users, nobody = [f"u{number:03}" for number in range(USERS)], Sessions.joined([])
+    return Trace(users, [DEFAULT_MARKET], sessions, nobody, nobody, {}, [], [], None)
+
+
+def trial(settings: Settings, *, cheats_known: bool = False) -> Trial:
+    """With `cheats_known`, they are kept out of the market."""
+    feed = Feed(town(settings.seed), settings, lambda name: f"0x{name.encode().hex():0>40}")
+    engine, population = Engine(DEFAULT_MARKET, settings, feed.origin_s), feed.population
+    cheats = population.behaviour != Behaviour.HONEST
+    banned = set(population.dishonest() if cheats_known else ())
+    received_gb, earned, shunning = np.zeros(USERS), np.zeros(USERS), np.zeros(2)
+    for fed in feed:
+        for event in fed.events[DEFAULT_MARKET]:
+            if getattr(event, "user", None) not in banned:
+                engine.apply(event)
+        result = engine.close(fed.number)
+        delivery = feed.delivery(result.matches, fed.time_s)
+        for report in delivery.reports(result.matches):
+            engine.apply(report)
+
+        trades = [record for record in result.round.records if isinstance(record, Trade)]
+        said = (
+            np.rint(POINTS * np.stack([delivery.said_delivered, delivery.said_paid]))
+            .astype(int)
+            .tolist()
+        )
+        settled = (
+            np.array(list(map(Trade.settled_micro, trades, *said))).reshape(-1, 4)
+            / MICRO_PER_CREDIT
+        )
+        moved_gb = delivery.delivered * [trade.volume_bytes / BYTES_PER_GB for trade in trades]
+        np.add.at(received_gb, delivery.buyer, moved_gb)
+        np.add.at(earned, delivery.buyer, settled[:, 0] + GB_WORTH * moved_gb)
+        np.add.at(earned, delivery.seller, settled[:, 1] - GB_COST * moved_gb)
+        shunning += _shunned(result, feed, ~cheats)
+    return Trial(cheats, received_gb, earned, float(shunning[0] / max(shunning[1], 1)))
+
+
+def _shunned(result: RoundResult, feed: Feed, honest: Bools) -> tuple[int, int]:
+    """How many honest users are shunned, and how many have an honest neighbour at all."""
+    snapshot = result.clearing.network.snapshot
+    pairs, threshold = snapshot.overrides, snapshot.settings.trust_threshold
+    buyer = feed.population.owners(snapshot.buyers.id)[pairs.buyer]
+    seller = feed.population.owners(snapshot.sellers.id)[pairs.seller]
+    both = np.tile(honest[buyer] & honest[seller], 2)
+    subject = np.concatenate([buyer, seller])[both]
+    distrusted = np.concatenate([pairs.trust_in_buyer, pairs.trust_in_seller])[both] <= threshold
+    votes, against = np.bincount(subject), np.bincount(subject, distrusted)
+    return int(np.count_nonzero(2 * against > votes)), int(np.count_nonzero(votes))

@@ -1,0 +1,95 @@
+"""Line charts with confidence bands, as an image and as CSV."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from cdna.documents.atomic import write_bytes, write_text
+from cdna.numeric.arrays import Floats
+from cdna_app.report.estimates import estimate
+
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#7f7f7f", "#e69f00")
+_MARKERS = "osD^vP"
+
+
+class Panel(NamedTuple):
+    title: str
+    x_label: str
+    y_label: str
+    x: Sequence[float]
+    series: Mapping[str, ArrayLike]
+    """Each has a row for each run and a column for each x."""
+    log_y: bool = False
+    """If so, means are geometric too."""
+
+    def bands(self) -> Iterator[tuple[str, Floats]]:
+        """Each series, with a row of mean, low and high for each x."""
+        for name, runs in self.series.items():
+            columns = np.atleast_2d(np.log(runs) if self.log_y else runs).T
+            band = np.array([(each.mean, each.low, each.high) for each in map(estimate, columns)])
+            yield name, np.exp(band) if self.log_y else band
+
+
+class Chart(NamedTuple):
+    name: str
+    title: str
+    panels: Sequence[Panel]
+    columns: int = 2
+
+    def save(self, folder: Path) -> bytes:
+        """Write the image and its data. Returns the image."""
+        image = self._png()
+        write_bytes(folder / f"{self.name}.png", image)
+        write_text(folder / f"{self.name}.csv", self._csv())
+        return image
+
+    def _png(self) -> bytes:
+        columns = min(len(self.panels), self.columns)
+        rows = -(-len(self.panels) // columns)
+        figure = Figure(figsize=(max(5.2 * columns, 6.5), 4.2 * rows + 0.4), layout="constrained")
+        figure.suptitle(self.title, fontweight="bold")
+        for number, panel in enumerate(self.panels, 1):
+            _draw(figure.add_subplot(rows, columns, number), panel)
+        image = io.BytesIO()
+        figure.savefig(image, format="png", dpi=110)
+        return image.getvalue()
+
+    def _csv(self) -> str:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(["panel", "series", "x_label", "x", "y_label", "mean", "low", "high"])
+        for panel in self.panels:
+            for name, points in panel.bands():
+                for x, point in zip(panel.x, points, strict=True):
+                    figures = (f"{each:.6g}" for each in point)
+                    writer.writerow(
+                        [panel.title, name, panel.x_label, f"{x:.6g}", panel.y_label, *figures]
+                    )
+        return text.getvalue()
+
+
+def _draw(axes: Axes, panel: Panel) -> None:
+    for number, (name, points) in enumerate(panel.bands()):
+        colour, marker = _COLOURS[number], _MARKERS[number] if len(points) <= 16 else None
+        mean, low, high = points.T
+        axes.plot(panel.x, mean, color=colour, marker=marker, markersize=4, label=name)
+        axes.fill_between(panel.x, low, high, color=colour, alpha=0.18, linewidth=0)
+    axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set_yscale("log" if panel.log_y else "linear")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.25)
+    short = max(map(len, panel.series)) < 14
+    axes.legend(
+        frameon=False,
+        fontsize=9,
+        ncols=3 if short else 2,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.17),
+    )

@@ -1,0 +1,1 @@
+"""The programs' side of the public topics: signing, sending and following messages."""

@@ -1,0 +1,34 @@
+"""What markets announce, each thing once, though a worker that restarts repeats itself."""
+
+from collections import OrderedDict
+
+import msgspec
+
+from cdna_streams.wire.messages import Rejection, Result
+from cdna_streams.wire.topics import Message, Topic
+
+_REJECTIONS_REMEMBERED = 100_000
+_read_result = msgspec.json.Decoder(Result).decode
+_read_rejection = msgspec.json.Decoder(Rejection).decode
+
+
+class Deduplicator:
+    def __init__(self) -> None:
+        self._last: dict[tuple[Topic, bytes], tuple[int, int]] = {}
+        self._rejections: OrderedDict[str, None] = OrderedDict()
+
+    def open(self, message: Message) -> Result | Rejection | None:
+        """The message's content, or None if it has come before."""
+        if message.log.topic == Topic.REJECTED:
+            rejection = _read_rejection(message.value)
+            if rejection.id in self._rejections:
+                return None
+            self._rejections[rejection.id] = None
+            if len(self._rejections) > _REJECTIONS_REMEMBERED:
+                self._rejections.popitem(last=False)
+            return rejection
+        result, stream = _read_result(message.value), (message.log.topic, message.key)
+        if (result.round, result.part) <= self._last.get(stream, (-1, 0)):
+            return None
+        self._last[stream] = result.round, result.part
+        return result

@@ -1,0 +1,161 @@
+"""A replay's side of the topics: it sends rounds, and hears their matches and their batches."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+from cdna.errors import InputError, ServiceError
+from cdna.identity.keys import Key
+from cdna.identity.signing import Domain
+from cdna.model import events
+from cdna.model.events import Refusal
+from cdna_ledger.format.batches import Batch
+from cdna_streams.clients.deduplicator import Deduplicator
+from cdna_streams.clients.signer import MessageSigner
+from cdna_streams.kafka.broker import ROLES, Broker
+from cdna_streams.wire.entries import Archived, Sealed, read_batches, read_rounds
+from cdna_streams.wire.messages import Close, End, Open, Rejection, Result, Sent
+from cdna_streams.wire.topics import Message, Topic, market_key
+
+_QUIET_S = 2.0
+
+
+class ReplayClient:
+    """Sending the same rounds under the same `run` again is harmless: that is how a run resumes."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        run: str,
+        markets: Sequence[str],
+        terms: Open,
+        signer: tuple[Key, Domain],
+        *,
+        resume: bool,
+        check_services: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._broker, self._terms, self._check_services = broker, terms, check_services
+        self._key, self._signer, self._deduplicator = (
+            signer[0],
+            MessageSigner(signer[1], run),
+            Deduplicator(),
+        )
+        self._pieces: dict[tuple[str, int], dict[int, bytes]] = {}
+        self._archived: deque[tuple[str, int, bytes]] = deque()
+        self._last_archived: dict[str, int] = {}
+        self._last_closed: dict[str, int] = {}
+        self._ended: set[str] = set()
+        self._results: dict[tuple[str, int], list[Result]] = {}
+        self._batches: deque[Batch] = deque()
+        self._sealed = terms.base
+        self._heard = self._staffed = time.monotonic()
+
+        keys = [market_key(run, market) for market in markets]
+        self._keys = {key.encode() for key in (run, *keys)}
+        logs = {
+            broker.log_of(topic, k)
+            for topic in (Topic.MATCHES, Topic.REJECTED, Topic.ROUNDS)
+            for k in keys
+        }
+        logs.add(broker.log_of(Topic.BATCHES, run))
+        broker.follow(dict.fromkeys(logs, 0) if resume else broker.end_offsets(logs))
+
+    def close_round(
+        self,
+        number: int,
+        orders: Mapping[str, Sequence[events.Input]],
+        reports: Mapping[str, Sequence[events.Report]],
+    ) -> dict[str, list[Result]]:
+        """Close the round in each market of `orders`, and wait for the parts of its result."""
+        for market, placed in orders.items():
+            opening: list[Sent] = [] if market in self._last_closed else [self._terms]
+            self._last_closed[market] = number
+            for topic, sent in ((Topic.REPORTS, reports.get(market, ())), (Topic.BIDS, placed)):
+                self._send(topic, market, [*opening, *sent, Close(number)])
+
+        def answered(market: str) -> bool:
+            parts = self._results.get((market, number), [])
+            return bool(parts) and len(parts) == parts[0].parts
+
+        self._wait(lambda: all(map(answered, orders)))
+        return {market: self._results.pop((market, number)) for market in orders}
+
+    def end(self) -> None:
+        """End every market, and wait until all their records are sealed."""
+        for market in sorted(self._last_closed):
+            self._send(Topic.BIDS, market, [End()])
+        self._wait(
+            lambda: (
+                self._ended == self._last_closed.keys() and self._last_archived == self._last_closed
+            )
+        )
+
+    def batches(self) -> Iterator[Batch]:
+        """The batches sealed since the last call, in order."""
+        while self._batches:
+            yield self._batches.popleft()
+
+    def archived(self) -> Iterator[tuple[str, int, bytes]]:
+        """The market, number and bytes of the rounds archived since the last call."""
+        while self._archived:
+            yield self._archived.popleft()
+
+    def listen(self, seconds: float) -> None:
+        for message in self._broker.poll(seconds):
+            if message.key in self._keys:
+                self._hear(message)
+        if time.monotonic() - self._heard > _QUIET_S:
+            self._check_workers()
+            self._heard = time.monotonic()
+
+    def _send(self, topic: Topic, market: str, sent: Sequence[Sent]) -> None:
+        for output in self._signer.signed(self._key, topic, market, sent):
+            self._broker.send(output)
+
+    def _wait(self, done: Callable[[], bool]) -> None:
+        self._heard = self._staffed = time.monotonic()
+        while not done():
+            self.listen(0.5)
+
+    def _hear(self, message: Message) -> None:
+        if message.log.topic == Topic.BATCHES:
+            found = read_batches(message.value)
+            if not isinstance(found, Sealed):
+                self._ended.add(found.market)
+            elif found.sequence == self._sealed:
+                self._batches.append(Batch(found.root, found.payload))
+                self._sealed += 1
+        elif message.log.topic == Topic.ROUNDS:
+            self._piece(read_rounds(message.value))
+        elif isinstance(news := self._deduplicator.open(message), Result):
+            self._results.setdefault((news.market, news.round), []).append(news)
+        elif isinstance(news, Rejection) and news.reason != Refusal.REPEATED_MESSAGE:
+            raise InputError(
+                f"the workers rejected a part of this replay: {news.detail.rstrip('.')}."
+            )
+
+    def _piece(self, piece: Archived) -> None:
+        if piece.round > self._last_archived.get(piece.market, -1):
+            pieces = self._pieces.setdefault((piece.market, piece.round), {})
+            pieces[piece.part] = piece.data
+            if len(pieces) == piece.parts:
+                del self._pieces[piece.market, piece.round]
+                self._archived.append((piece.market, piece.round, b"".join(pieces.values())))
+                self._last_archived[piece.market] = piece.round
+
+    def _check_workers(self) -> None:
+        """A round may take any time to clear, but only while someone is there to clear it."""
+        self._check_services()
+        config = self._broker.config
+        try:
+            absent = [role for role in ROLES if not self._broker.workers(role)]
+            trouble = absent and ServiceError(
+                f"no {' and no '.join(absent)} worker is running on {config.kafka}. "
+                f"Start one with: cdna worker {absent[0]} --kafka {config.kafka}"
+            )
+        except ServiceError as outage:
+            trouble = outage
+        if not trouble:
+            self._staffed = time.monotonic()
+        elif time.monotonic() - self._staffed > config.patience_s:
+            raise trouble

@@ -1,0 +1,63 @@
+"""Signing messages that were written by hand, or by a program that has no cryptography."""
+
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from cdna.documents.validation import Strict
+from cdna.errors import InputError
+from cdna.identity.keys import Key
+from cdna.identity.signing import Domain, signed_report
+from cdna.model import events
+from cdna.model.ranges import Id, Share
+from cdna_streams.clients.signer import MessageSigner, development_key_of
+from cdna_streams.wire.messages import Market
+from cdna_streams.wire.topics import Topic
+
+
+class _Report(events.Event, frozen=True, tag="report"):
+    user: Id
+    match: events.Match
+    """As the market announced it."""
+    share: Share
+
+
+_Drafted = events.Register | events.Order | events.Withdraw | events.Channel | _Report
+
+
+class _Draft(Strict, frozen=True, kw_only=True):
+    version: Literal[1] = 1
+    market: Market = events.DEFAULT_MARKET
+    events: Annotated[list[_Drafted], Meta(min_length=1)]
+
+
+class DraftSigner:
+    def __init__(self, domain: Domain, key: Key | None) -> None:
+        self._domain, self._key, self._signer = domain, key, MessageSigner(domain)
+
+    def signed(self, text: str, source: str) -> list[bytes]:
+        try:
+            draft = msgspec.json.decode(text.lstrip("\ufeff"), type=_Draft)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise InputError(f"{source}: {error}.") from None
+        reports = [event for event in draft.events if isinstance(event, _Report)]
+        users = {getattr(event, "user", None) for event in draft.events}
+        if 0 < len(reports) < len(draft.events) or (len(users) > 1 and not self._key):
+            raise InputError(f"{source}: give each user a line, and its reports another.")
+        key = self._key or development_key_of(users.pop(), self._domain)
+        sent = [
+            signed_report(
+                key,
+                self._domain,
+                draft.market,
+                r.match,
+                events.Report(r.user, r.match.trade, r.share),
+            )
+            for r in reports
+        ]
+        topic = Topic.REPORTS if reports else Topic.BIDS
+        return [
+            each.value
+            for each in self._signer.signed(key, topic, draft.market, sent or draft.events)
+        ]

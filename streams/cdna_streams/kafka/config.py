@@ -1,0 +1,112 @@
+"""How to reach Kafka and run a worker. `docs/operations.md` explains each field."""
+
+import os
+import re
+import ssl
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from cdna.documents.reading import read_toml
+from cdna.documents.validation import Strict, validated
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
+from cdna.identity.keys import as_address
+from cdna.identity.signing import EMBEDDED, Domain
+
+Seconds = Annotated[float, Meta(gt=0, le=86_400)]
+_SERVER = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d{1,5})")
+
+
+class Config(Strict, frozen=True):
+    kafka: str = ""
+    prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,100}$")] = "cdna"
+    partitions: Annotated[int, Meta(ge=1, le=10_000)] = 8
+    tls: bool = False
+    tls_ca_file: str = ""
+    tls_cert_file: str = ""
+    tls_key_file: str = ""
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "PLAIN"
+    sasl_username: str = ""
+    sasl_password: str = ""
+    patience_s: Seconds = 30.0
+    session_timeout_s: Annotated[float, Meta(ge=1, le=300)] = 10.0
+    checkpoint_s: Seconds = 5.0
+    flush_s: Seconds = 2.0
+    rounds_ahead: Annotated[int, Meta(ge=2, le=10_000)] = 16
+    data: str = "cdna-data"
+    listen: str = "127.0.0.1:0"
+    ledger: str = "embedded"
+    contract: str = ""
+    chain_id: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    confirmations: Annotated[int, Meta(ge=0, le=10_000)] = 0
+    gateways: str = ""
+
+    def __repr__(self) -> str:
+        return f"<Config for {self.kafka}>"  # Never the password, nor a node's URL.
+
+    def domain(self) -> Domain:
+        """The ledger of the live markets. Without a `chain_id`, the node is asked."""
+        if not self.contract and self.ledger == "embedded":
+            return EMBEDDED
+        if not self.contract or (self.ledger == "embedded" and not self.chain_id):
+            raise InputError(
+                "live markets on a node need both --ledger URL and --contract ADDRESS."
+            )
+        contract = as_address(self.contract, "the contract")
+        if self.chain_id:
+            return Domain(self.chain_id, contract)
+        from cdna_ledger.chain.node import read_node
+
+        return read_node(self.ledger, contract).domain
+
+    def gateway_addresses(self) -> list[str]:
+        return [as_address(each.strip(), "a gateway") for each in self.gateways.split(",") if each]
+
+    def ssl_context(self) -> ssl.SSLContext | None:
+        if not (self.tls or self.tls_ca_file or self.tls_cert_file):
+            return None
+        try:
+            context = ssl.create_default_context(cafile=self.tls_ca_file or None)
+            if self.tls_cert_file:
+                context.load_cert_chain(self.tls_cert_file, self.tls_key_file or None)
+        except OSError as error:
+            raise InputError(
+                f"tls_ca_file, tls_cert_file or tls_key_file cannot be used: {error.strerror}."
+            ) from None
+        return context
+
+
+def load_config(
+    path: str | os.PathLike[str] | None = None, *, needs_kafka: bool = True, **options: Any
+) -> Config:
+    """The defaults, then the file, then `CDNA_<FIELD>` variables, then `options` that are given."""
+    path = path or os.environ.get("CDNA_CONFIG")
+    fields = (
+        msgspec.to_builtins(validated(read_toml(Path(path)), Config, str(path))) if path else {}
+    )
+    for field in msgspec.structs.fields(Config):
+        variable = f"CDNA_{field.name.upper()}"
+        if text := os.environ.get(variable):
+            try:
+                fields[field.name] = msgspec.convert(text, field.type, strict=False)
+            except msgspec.ValidationError as error:
+                raise InputError(f"{variable} is {quoted(text)}: {error}.") from None
+    given = {name: value for name, value in options.items() if value is not None}
+    config = validated(fields | given, Config, "the options")
+    if not needs_kafka:
+        return config
+    if not config.kafka:
+        raise InputError("no broker is given. Pass --kafka HOST:PORT, or set CDNA_KAFKA.")
+    for server in (*config.kafka.split(","), config.listen):
+        host_and_port(server)
+    return config
+
+
+def host_and_port(server: str) -> tuple[str, int]:
+    found = _SERVER.fullmatch(server)
+    if not found or int(found[2]) > 65_535:
+        raise InputError(f"{quoted(server)} is not HOST:PORT, such as 127.0.0.1:9092.")
+    return found[1].strip("[]"), int(found[2])

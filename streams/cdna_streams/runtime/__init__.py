@@ -1,0 +1,1 @@
+"""Running a stage as a worker process, with checkpoints, health and logs."""

@@ -1,0 +1,1 @@
+"""The market stage, which matches, prices and scores."""

@@ -1,0 +1,1 @@
+"""The recorder stage, which puts the markets' records on a chain."""

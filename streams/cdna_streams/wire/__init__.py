@@ -1,0 +1,1 @@
+"""The topics, and the formats of the messages on them."""

@@ -1,0 +1,103 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from cdna.settings import CheatSettings, DeviceSettings, Settings
+from cdna.simulation.behaviours import CHEATING, Behaviour
+from cdna.simulation.population import Population
+from cdna.trust.reputation import MODELS
+from cdna_app.experiments.trust_bench import table
+from cdna_app.experiments.trust_bench.trial import town
+from tests.support.command import cdna, refusal
+
+
+@pytest.fixture(scope="module")
+def replay(tmp_path_factory):
+    """Replays the first 80 users of the bench's town, for four hours."""
+    trace, sessions = tmp_path_factory.mktemp("town") / "town.csv", town(0).sessions
+    sessions = sessions.take((sessions.user < 80) & (sessions.start_ms < 4 * 3600_000))
+    with trace.open("w", newline="") as file:
+        rows = csv.writer(file)
+        rows.writerow(["user", "start", "end", "x", "y"])
+        start_s, end_s = sessions.start_ms // 1000, sessions.end_ms // 1000
+        x, y = 0.6 * sessions.x, 0.6 * sessions.y
+        rows.writerows(zip(sessions.user, start_s, end_s, x, y, strict=True))
+
+    def run(model, **cheats):
+        folder = tmp_path_factory.mktemp("cheats")
+        lines = ["billing_period_s = 3600", f"trust.model = '{model}'"]
+        lines += [f"cheats.{name} = {share}" for name, share in cheats.items()]
+        (folder / "settings.toml").write_text("\n".join(lines))
+        cdna("replay", trace, "--settings", folder / "settings.toml", "--out", folder / "run")
+        return folder / "run"
+
+    return run
+
+
+def test_behaviours_are_dealt_in_their_shares():
+    settings = Settings(
+        devices=DeviceSettings(unreliable_share=0.1), cheats=CheatSettings(ring=0.2, swarm=0.3)
+    )
+    behaviour = Population([f"u{n}" for n in range(5000)], settings).behaviour
+    shares = {Behaviour(b).name: np.mean(behaviour == b) for b in set(behaviour)}
+    due = {"UNRELIABLE": 0.1, "RING": 0.2, "SWARM": 0.3, "HONEST": 0.4}
+    assert shares == pytest.approx(due, abs=0.02)
+
+
+def test_shares_that_sum_to_more_than_everyone_are_refused(small_trace, tmp_path):
+    (tmp_path / "s.toml").write_text("cheats.ring = 0.6\ncheats.swarm = 0.6")
+    options = "--settings", tmp_path / "s.toml", "--out", tmp_path / "run"
+    assert "cheats" in refusal("replay", small_trace, *options)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_audit_recomputes_every_model_among_all_kinds_of_cheats(replay, model):
+    run = replay(model, **{behaviour.name.lower(): 0.05 for behaviour in CHEATING})
+    assert cdna("audit", "verify", run, "--json").json["trades"] > 300
+
+
+@pytest.mark.parametrize(
+    ("behaviour", "kind"), [("wash_trading", "wash"), ("ring", "ring"), ("swarm", "ring")]
+)
+def test_the_audit_lists_gangs_and_nobody_honest(replay, behaviour, kind):
+    run = replay("paper", **{behaviour: 0.25})
+    found = cdna("audit", "suspects", run, "--json").json["groups"]
+    dishonest = json.loads((run / "run.json").read_text())["dishonest"]
+    assert kind in {group["kind"] for group in found}
+    assert {user for group in found for user in group["users"]} <= set(dishonest)
+    assert all(group["rated_inside"] == 1 and group["trades"] >= 3 for group in found)
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("live")  # Which has the day at hand.
+def test_the_audit_suspects_nobody_in_a_day_without_cheats(day):
+    assert cdna("audit", "suspects", day[1], "--json").json["groups"] == []
+
+
+@pytest.mark.parametrize("behaviour", table.BEHAVIOURS)
+def test_hardened_trust_holds_when_three_in_ten_cheat(behaviour):
+    measures = table.bench([7], ["hardened"], [behaviour], [0.3])[behaviour, 0.3, "hardened"]
+    assert measures["volume"] >= 0.95
+    assert measures["excluded"] <= 0.02
+    assert measures["earned"] < 1
+
+
+def test_a_swarm_pays_under_the_papers_model():
+    assert table.bench([7], ["paper"], ["swarm"], [0.3])["swarm", 0.3, "paper"]["earned"] > 1
+
+
+def test_the_bench_gives_a_table_and_figures(tmp_path, monkeypatch):
+    whole = table.bench
+    monkeypatch.setattr(
+        table, "bench", lambda seeds, **_: whole(seeds, ["none"], ["on_off"], [0.1, 0.5])
+    )
+    rows = cdna("trust", "bench", "--runs", 1, "--out", tmp_path, "--json").json["rows"]
+    assert [(row["behaviour"], row["share"]) for row in rows] == [
+        ("nobody", 0),
+        ("on_off", 0.1),
+        ("on_off", 0.5),
+    ]
+    assert (rows[0]["earned"], rows[0]["earned_margin"]) == (None, None)
+    assert {path.stem for path in tmp_path.glob("*.png")} == set(table.MEASURES)
