@@ -15,7 +15,7 @@ from cdna.market.snapshot import Snapshot
 from cdna.model.reasons import REASONS, Reason
 from cdna.numeric.arrays import NONE, Ints
 from cdna.rules.pricing import HIGHEST_PRICE
-from cdna.schemes import scheme_named
+from cdna.schemes import SCHEMES
 from cdna.schemes.problem import Problem
 
 _PROMISES_STABILITY = "distributed"
@@ -127,7 +127,7 @@ def clear(snapshot: Snapshot, scheme: str = "distributed", price: float | None =
     """
     if not isinstance(snapshot, Snapshot):
         raise InputError("clear takes a snapshot. Make one with cdna.load_snapshot(path or dict).")
-    scheme_named(scheme)
+    SCHEMES.named(scheme)
     if price is not None:
         if scheme != "centralized":
             raise InputError(f"the {scheme} scheme sets its own prices. Leave the price out.")
@@ -149,7 +149,7 @@ def clear_from(snapshot: Snapshot, scheme: str, seller: Ints, channel: Ints, see
 
 
 def solve(problem: Problem, scheme: str) -> Clearing:
-    return checked(scheme, problem.network, scheme_named(scheme)(problem))
+    return checked(scheme, problem.network, SCHEMES.named(scheme)(problem))
 
 
 def checked(scheme: str, network: Network, outcome: Outcome) -> Clearing:

@@ -78,8 +78,6 @@ class Market:
             raise InputError(
                 f"the seller: availability must have {channels} values, one a channel."
             )
-        if entry.spare_gb is None:
-            entry = msgspec.structs.replace(entry, spare_gb=entry.plan_gb / 2)
         name, row = self._new_id(entry.id), (*_seller_fields(entry), 0.0, 0.0)
 
         def attempt() -> int:

@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from cdna.documents.reading import read_toml
 from cdna.documents.validation import Strict, validated
+from cdna.model.behaviours import CHEATING
 from cdna.model.ranges import Channels, Credits, Decibels, Gigabytes, Id, Share
 from cdna.model.units import DAY_S
 
@@ -92,6 +93,10 @@ class CheatSettings(Strict, frozen=True):
     large_gb: Gigabytes = 0.25
     ring_size: Annotated[int, Meta(ge=2, le=1000)] = 6
     swarm_size: Annotated[int, Meta(ge=1, le=100)] = 4
+
+    def shares(self) -> list[float]:
+        """Return the share of users for each behaviour in `CHEATING`, in that order."""
+        return [getattr(self, behaviour.name.lower()) for behaviour in CHEATING]
 
 
 class Settings(Strict, frozen=True):

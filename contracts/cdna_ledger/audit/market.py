@@ -11,6 +11,7 @@ from cdna.identity.keccak import to_hex
 from cdna.identity.signing import Domain, report_digest, signer
 from cdna.model.records import Charter, Record, Report, Score, Side, Trade, User, trade_id
 from cdna.model.units import BYTES_PER_GB, LAST_TIME_S, POINTS
+from cdna.rules.payments import centralized_payments, distributed_payments, hybrid_payments
 from cdna.trust.reputation import ReportedTrade, Reputation
 from cdna_ledger.history.faults import Faults
 from cdna_ledger.history.reader import Place, RecordedRound
@@ -177,17 +178,23 @@ class MarketAudit:
 
 
 def _follows_from_price(trade: Trade, scheme: str) -> bool:
-    """Table II, as far as the chain has its terms: it lacks a plan's price, and ψ."""
+    """Check a trade's money against Table II, as far as the chain records the terms.
+
+    The chain lacks a plan's price and ψ, so the amounts that depend on them are taken as given.
+    """
     bill = trade.price_micro * trade.volume_bytes / BYTES_PER_GB
     rounding = 2 + (trade.price_micro + trade.volume_bytes) / BYTES_PER_GB + 1e-9 * bill
     buyer, seller, secondary, _ = trade.nets_micro
     share = trade.revenue_share / POINTS
     if scheme == "centralized":
-        errors = [buyer, secondary + bill, min(seller, 0)]
+        due = centralized_payments(bill, reward=max(float(seller), 0.0))
+        errors = [secondary - due.secondary_operator]
     elif scheme == "hybrid":  # A channel is paid for whole, however little it carries.
-        errors = [seller + share * buyer, min(buyer + bill, 0), max(buyer + secondary + bill, 0)]
+        due = hybrid_payments(float(-buyer), share, fee=float(-secondary))
+        errors = [min(buyer + bill, 0), max(buyer + secondary + bill, 0)]
     else:
-        errors = [buyer + (1 - trade.subsidy / POINTS) * bill, seller - share * bill]
+        due, errors = distributed_payments(bill, trade.subsidy / POINTS, share), []
+    errors += [buyer - due.buyers, seller - due.sellers]
     return max(map(abs, errors)) <= rounding
 
 

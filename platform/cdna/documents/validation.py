@@ -1,7 +1,4 @@
-"""Ranges of the model's quantities, and the check of users' documents against them.
-
-Every number has two bounds, which also keeps out NaN and the infinities.
-"""
+"""Checking a user's document against its type, with errors that name the field at fault."""
 
 import re
 from collections.abc import Mapping

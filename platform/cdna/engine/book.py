@@ -14,6 +14,7 @@ from cdna.model.events import Bid, Offer, Order
 from cdna.model.records import Trade
 from cdna.model.units import BYTES_PER_GB, POINTS
 from cdna.numeric.arrays import NONE, Floats, Ints
+from cdna.rules.links import spare_gb
 from cdna.settings import Settings
 from cdna.trust.reputation import Reputation
 
@@ -79,15 +80,15 @@ def _sellers(
     offers: Sequence[Offer], revenue_share: Floats, sold_gb: Floats, settings: Settings
 ) -> Sellers:
     columns = _columns(offers, settings, "plan_gb", "spare_gb", "plan_price", "energy_cost")
-    plan_gb, spare_gb = columns.pop("plan_gb"), columns.pop("spare_gb")
-    spare_gb = np.where(np.isnan(spare_gb), plan_gb / 2, spare_gb)
-    spare_gb = np.minimum(spare_gb, settings.market.max_spare_share * plan_gb)
+    plan_gb, offered_gb = columns.pop("plan_gb"), columns.pop("spare_gb").tolist()
+    max_share = repeat(float(settings.market.max_spare_share))
+    period_gb = np.fromiter(map(spare_gb, plan_gb.tolist(), offered_gb, max_share), float)
     always = [1.0] * settings.channels
     availability = chain.from_iterable(offer.availability or always for offer in offers)
     return Sellers(
         id=[offer.user for offer in offers],
         plan_gb=np.maximum(plan_gb - sold_gb, 0),
-        spare_gb=np.maximum(spare_gb - sold_gb, 0),
+        spare_gb=np.maximum(period_gb - sold_gb, 0),
         revenue_share=revenue_share,
         availability=np.fromiter(availability, float).reshape(-1, settings.channels),
         **columns,

@@ -5,9 +5,8 @@ from msgspec.structs import replace
 from cdna.documents.validation import validated
 from cdna.errors import InputError
 from cdna.model.records import Charter
-from cdna.schemes import scheme_named
+from cdna.schemes import SCHEMES
 from cdna.settings import Settings, TrustSettings
-from cdna.simulation.behaviours import cheat_shares
 from cdna.trust.reputation import trust_model
 
 # Every digest hashes these keys in this order, so adding one would change them all. Record a later
@@ -20,11 +19,11 @@ _RECORDED_TRUST_KEYS = (
 
 def check_settings(settings: Settings) -> None:
     """Refuse settings that are each in range but that no market can run on."""
-    scheme_named(settings.scheme)
+    SCHEMES.named(settings.scheme)
     trust_model(settings.trust)
     if settings.trust.lowest_share > settings.trust.highest_share:
         raise InputError("trust.lowest_share is above trust.highest_share. Swap them.")
-    if settings.devices.unreliable_share + sum(cheat_shares(settings.cheats)) > 1 + 1e-9:
+    if settings.devices.unreliable_share + sum(settings.cheats.shares()) > 1 + 1e-9:
         raise InputError("devices.unreliable_share and the shares under cheats add up to over 1.")
     if settings.trust.prior <= settings.market.trust_threshold:
         raise InputError(

@@ -19,7 +19,7 @@ from cdna.engine.users import Users
 from cdna.errors import InputError
 from cdna.model import events, records
 from cdna.model.events import Refusal, RefusedError
-from cdna.model.records import QOS_CLASSES, Charter, Round, Side
+from cdna.model.records import Charter, Round, Side
 from cdna.model.units import POINTS
 from cdna.numeric.arrays import NONE, array_from_bytes, array_to_bytes
 from cdna.settings import Settings
@@ -43,11 +43,6 @@ class _Saved(msgspec.Struct):
     origin_s: int
     state: State
     trust: dict[str, bytes]
-
-
-def qos_class(min_sinr_db: float) -> int:
-    """The nearest of the classes at 5, 10, 15 and 20 dB."""
-    return min(max(round(min_sinr_db / 5) - 1, 0), QOS_CLASSES - 1)
 
 
 class Engine:

@@ -1,13 +1,15 @@
 """Why a buyer was not matched, with the numbers."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from cdna.market.network import Network, build_network
 from cdna.market.snapshot import Snapshot
-from cdna.model.reasons import Reason
-from cdna.radio.path_loss import capacity, radio_of
-from cdna.rules.links import TIME_TOLERANCE_S, min_capacity
+from cdna.model.reasons import REASONS, Reason
+from cdna.numeric.arrays import Floats
+from cdna.rules.links import USABLE, first_failure, in_range, min_capacity
 
 _SELLERS_SHOWN = 10
 _ORDER = [*Reason, None]
@@ -20,16 +22,12 @@ def explain(snapshot: Snapshot, result: dict[str, Any], buyer: str) -> dict[str,
     distance_m = np.hypot(
         snapshot.sellers.x - snapshot.buyers.x[at], snapshot.sellers.y - snapshot.buyers.y[at]
     )
-    by_distance = np.argsort(distance_m, kind="stable").tolist()
-    in_range = [j for j in by_distance if distance_m[j] <= settings.range_m]
-    sellers = [_figures(snapshot, result, at, j, float(distance_m[j])) for j in in_range]
-    nearest_m = float(distance_m.min()) if by_distance else None
+    figures = _sellers_in_range(build_network(snapshot), result, at, distance_m)
+    sellers = [each for _, _, each in sorted(figures)]
+    nearest_m = float(distance_m.min()) if len(distance_m) else None
     if sellers:
-        sentence = _sentence(
-            reason,
-            max(sellers, key=lambda each: _ORDER.index(each["stopped_by"])),
-            settings.trust_threshold,
-        )
+        best = max(sellers, key=lambda each: _ORDER.index(each["stopped_by"]))
+        sentence = _sentence(reason, best, settings.trust_threshold)
     elif nearest_m is None:
         sentence = "Nobody was selling in this market."
     else:
@@ -47,50 +45,41 @@ def explain(snapshot: Snapshot, result: dict[str, Any], buyer: str) -> dict[str,
     }
 
 
-def _figures(
-    snapshot: Snapshot, result: dict[str, Any], i: int, j: int, distance_m: float
-) -> dict[str, Any]:
-    buyers = snapshot.buyers
-    sellers = snapshot.sellers
-    pairs = snapshot.overrides
-    settings = snapshot.settings
-    rows = np.flatnonzero((pairs.buyer == i) & (pairs.seller == j))
-    radio = radio_of(settings)
-    served = [m for m in result["matches"] if m["seller"] == sellers.id[j]]
-    available = float((pairs.availability[rows[0]] if len(rows) else sellers.availability[j]).max())
-    trust = [
-        float(side[rows[0]]) if len(rows) else 1.0
-        for side in (pairs.trust_in_seller, pairs.trust_in_buyer)
-    ]
-    offered = available * capacity(radio, distance_m**2)
-    needed = min_capacity(buyers.min_sinr_db[i])
-    ends_s = [side.start_s[at] + side.duration_s[at] for side, at in ((buyers, i), (sellers, j))]
-    uncovered_s = float(
-        max(sellers.start_s[j] - buyers.start_s[i], 0) + max(ends_s[0] - ends_s[1], 0)
-    )
-    spare_gb = float(min(sellers.spare_gb[j], settings.max_spare_share * sellers.plan_gb[j]))
-    needed_gb = float(min(needed * buyers.duration_s[i] * radio.gb_per_bit, buyers.max_gb[i]))
-    failed = {
-        Reason.TIME_NOT_COVERED: uncovered_s > TIME_TOLERANCE_S,
-        Reason.NO_CHANNEL_OPEN: available == 0,
-        Reason.CAPACITY_TOO_LOW: offered < needed,
-        Reason.NOT_ENOUGH_SPARE: spare_gb < needed_gb,
-        Reason.TRUST_TOO_LOW: min(trust) <= settings.trust_threshold,
-    }
-    return {
-        "seller": sellers.id[j],
-        "distance_m": distance_m,
-        "uncovered_s": uncovered_s,
-        "capacity": offered,
-        "capacity_needed": needed,
-        "spare_gb": spare_gb,
-        "needed_gb": needed_gb,
-        "trust_in_seller": trust[0],
-        "trust_in_buyer": trust[1],
-        "buyers_served": len(served),
-        "sold_gb": float(sum(match["volume_gb"] for match in served)),
-        "stopped_by": next((reason.value for reason, fails in failed.items() if fails), None),
-    }
+def _sellers_in_range(
+    network: Network, result: dict[str, Any], at: int, distance_m: Floats
+) -> Iterator[tuple[float, int, dict[str, Any]]]:
+    """Yield each seller's distance from the buyer `at`, its position, and its figures."""
+    snapshot, tables, rules = network.snapshot, network.tables, network.rules
+    near, overrides = tables.near_buyer, snapshot.overrides
+    (i,) = np.flatnonzero(network.buyer_number == at)
+    buyer, c_min = tables.buyers[i], min_capacity(snapshot.buyers.min_sinr_db[at])
+    for number in range(near.start[i], near.end[i]):
+        seller, pair = tables.sellers[near.party[number]], tables.pairs[number]
+        dx, dy = buyer["x"] - seller["x"], buyer["y"] - seller["y"]
+        if not in_range(rules.radio, dx * dx + dy * dy):
+            continue
+        j = network.seller_number[near.party[number]]
+        own = overrides.availability[(overrides.buyer == at) & (overrides.seller == j)]
+        availability = float((own if len(own) else snapshot.sellers.availability[j]).max())
+        failure = first_failure(buyer, seller, pair, availability, c_min, rules.trust_threshold)
+        buyer_end_s, seller_end_s = (row["start_s"] + row["duration_s"] for row in (buyer, seller))
+        late_s, early_s = seller["start_s"] - buyer["start_s"], buyer_end_s - seller_end_s
+        served = [m for m in result["matches"] if m["seller"] == snapshot.sellers.id[j]]
+        figures = {
+            "seller": snapshot.sellers.id[j],
+            "distance_m": float(distance_m[j]),
+            "uncovered_s": float(max(late_s, 0) + max(early_s, 0)),
+            "capacity": float(availability * pair["capacity"]),
+            "capacity_needed": c_min,
+            "spare_gb": float(seller["stock_gb"]),
+            "needed_gb": float(buyer["q_min"]),
+            "trust_in_seller": float(pair["trust_in_seller"]),
+            "trust_in_buyer": float(pair["trust_in_buyer"]),
+            "buyers_served": len(served),
+            "sold_gb": float(sum(match["volume_gb"] for match in served)),
+            "stopped_by": None if failure == USABLE else REASONS[failure].value,
+        }
+        yield distance_m[j], j, figures
 
 
 def _sentence(reason: Reason, figures: dict[str, Any], threshold: float) -> str:

@@ -8,11 +8,15 @@ from cdna.numeric.arrays import NONE
 from cdna.numeric.kernels import inlined, inner, kernel
 from cdna.radio.path_loss import capacity
 from cdna.rules.links import (
-    _ROUNDED_DOWN,
     SMALLEST_PLAN_GB,
+    USABLE,
     LinkRules,
-    _first_failure,
+    fast_enough,
+    first_failure,
+    in_range,
+    max_volume_gb,
     min_capacity,
+    spare_gb,
 )
 from cdna.rules.preferences import WEIGHT_PER_VALUE
 
@@ -21,7 +25,7 @@ from cdna.rules.preferences import WEIGHT_PER_VALUE
 def prepare_sellers(tables: MarketTables, rules: LinkRules, first: int, end: int) -> None:
     for seller in tables.sellers[first:end]:
         seller.base_gb = max(seller.plan_gb, SMALLEST_PLAN_GB)
-        seller.stock_gb = min(seller.spare_gb, rules.max_spare_share * seller.plan_gb)
+        seller.stock_gb = spare_gb(seller.plan_gb, seller.spare_gb, rules.max_spare_share)
 
 
 @kernel
@@ -30,12 +34,11 @@ def link_buyers(tables: MarketTables, rules: LinkRules, first: int, end: int, fr
     for i in range(first, end):
         buyer, span = tables.buyers[i], tables.spans[i]
         c_min = min_capacity(buyer.min_sinr_db)
-        gb_per_bit = buyer.duration_s * rules.radio.gb_per_bit
         buyer.base_gb = max(buyer.plan_gb, SMALLEST_PLAN_GB)
-        buyer.q_min = min(c_min * gb_per_bit, buyer.max_gb)
+        buyer.q_min = min(c_min * (buyer.duration_s * rules.radio.gb_per_bit), buyer.max_gb)
         span.start, span.furthest = free, reasons.NO_SELLER_IN_RANGE
         for pair in range(tables.near_buyer.start[i], tables.near_buyer.end[i]):
-            free = _link_pair(tables, rules, i, pair, c_min, gb_per_bit, free)
+            free = _link_pair(tables, rules, i, pair, c_min, free)
         span.listed_end = span.end = free
         if rules.max_preferences:
             span.listed_end = _shortlist(tables, span.start, span.end, rules.max_preferences)
@@ -44,13 +47,7 @@ def link_buyers(tables: MarketTables, rules: LinkRules, first: int, end: int, fr
 
 @inlined
 def _link_pair(
-    tables: MarketTables,
-    rules: LinkRules,
-    i: int,
-    number: int,
-    c_min: float,
-    gb_per_bit: float,
-    free: int,
+    tables: MarketTables, rules: LinkRules, i: int, number: int, c_min: float, free: int
 ) -> int:
     j = tables.near_buyer.party[number]
     buyer, seller, pair = tables.buyers[i], tables.sellers[j], tables.pairs[number]
@@ -58,12 +55,12 @@ def _link_pair(
     pair.trust_in_seller = 1.0 if row == NONE else rules.trust_in_seller[row]
     pair.trust_in_buyer = 1.0 if row == NONE else rules.trust_in_buyer[row]
     dx, dy = buyer.x - seller.x, buyer.y - seller.y
-    if dx * dx + dy * dy > rules.radio.range_m * rules.radio.range_m:
+    if not in_range(rules.radio, dx * dx + dy * dy):
         pair.capacity = 0.0
         return free
     pair.capacity = capacity(rules.radio, dx * dx + dy * dy)
 
-    end, open_channels, most_gb = free, 0, min(seller.stock_gb, buyer.max_gb)
+    end, best_share, gb_per_bit = free, 0.0, buyer.duration_s * rules.radio.gb_per_bit
     for channel in range(tables.channels):
         share = (
             rules.availability[j, channel]
@@ -73,13 +70,13 @@ def _link_pair(
         share *= rules.open_channels[channel]
         link = tables.links[end]
         link.buyer, link.seller, link.pair, link.channel = i, j, number, channel
-        link.q_max = min(share * pair.capacity * gb_per_bit, most_gb)
-        open_channels += share > 0
-        end += share * pair.capacity >= c_min * _ROUNDED_DOWN  # eq. 9
+        link.q_max = max_volume_gb(buyer, seller, share * pair.capacity * gb_per_bit)
+        best_share = max(best_share, share)
+        end += fast_enough(pair, share, c_min)
 
-    reason = _first_failure(buyer, seller, pair, rules.trust_threshold, open_channels, end - free)
+    reason = first_failure(buyer, seller, pair, best_share, c_min, rules.trust_threshold)
     tables.spans[i].furthest = max(tables.spans[i].furthest, reason)
-    if reason != reasons.INTERFERENCE:
+    if reason != USABLE:
         return free
     for link in tables.links[free:end]:
         value = pair.trust_in_seller * math.log(buyer.base_gb + link.q_max)

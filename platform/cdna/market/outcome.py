@@ -8,15 +8,7 @@ import numpy as np
 from cdna.market.tables import MarketTables
 from cdna.numeric.arrays import Floats, Ints, Rows, record
 from cdna.numeric.kernels import kernel
-
-
-class Parties(NamedTuple):
-    """A figure for each of the four parties to each match."""
-
-    buyers: Floats
-    sellers: Floats
-    secondary_operator: Floats
-    primary_operator: Floats
+from cdna.rules.payments import Parties
 
 
 class Outcome(NamedTuple):
@@ -26,9 +18,9 @@ class Outcome(NamedTuple):
     value: float
     price: Floats
     """Credits a GB, for data and channel together."""
-    net: Parties
+    net: Parties[Floats]
     """Credits received less credits paid (Table II). A match's four sum to zero."""
-    utility: Parties
+    utility: Parties[Floats]
     details: Mapping[str, object]
     """The scheme's own figures, which join the result under these names."""
     agreed_gb: Floats | None = None

@@ -93,7 +93,8 @@ class ReferenceCheck:
         return Link(buyer, seller, channel, *trust, q_min, q_max, a) if usable else None
 
     def spare(self, seller: SimpleNamespace) -> float:
-        return float(min(seller.spare_gb, self.settings.max_spare_share * seller.plan_gb))
+        offered = seller.plan_gb / 2 if seller.spare_gb is None else seller.spare_gb
+        return float(min(offered, self.settings.max_spare_share * seller.plan_gb))
 
     def conflict(self, one: Link, other: Link) -> bool:
         """Eqs. 6 and 7."""

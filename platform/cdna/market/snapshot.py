@@ -30,6 +30,7 @@ class Sellers:
     duration_s: Floats
     plan_gb: Floats
     spare_gb: Floats
+    """NaN where the seller names no volume. `rules.links.spare_gb` gives what it can sell."""
     plan_price: Floats
     energy_cost: Floats
     revenue_share: Floats

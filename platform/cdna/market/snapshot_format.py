@@ -104,12 +104,10 @@ def buyer_columns(entries: Sequence[BuyerEntry]) -> Buyers:
 
 
 def seller_columns(entries: Sequence[SellerEntry], channels: int) -> Sellers:
-    spare_gb = [e.plan_gb / 2 if e.spare_gb is None else e.spare_gb for e in entries]
     return Sellers(
         id=[str(entry.id) for entry in entries],
-        spare_gb=np.array(spare_gb, float),
         availability=_availability(entries, np.ones((len(entries), channels)), "sellers"),
-        **_numbers(entries, Sellers, besides={"id", "spare_gb", "availability"}),
+        **_numbers(entries, Sellers, besides={"id", "availability"}),
     )
 
 
@@ -166,10 +164,10 @@ def snapshot_to_dict(snapshot: Snapshot) -> dict[str, Any]:
         columns = {field.name: plain(getattr(table, field.name)) for field in fields(table)}
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    buyers, links = entries(snapshot.buyers), entries(snapshot.overrides)
-    for buyer in buyers:
-        if buyer["max_gb"] == math.inf:
-            buyer["max_gb"] = None
+    buyers, sellers, links = map(entries, (snapshot.buyers, snapshot.sellers, snapshot.overrides))
+    for parties, name in ((buyers, "max_gb"), (sellers, "spare_gb")):
+        for party in parties:
+            party[name] = party[name] if math.isfinite(party[name]) else None
     for link in links:
         link["buyer"] = snapshot.buyers.id[link["buyer"]]
         link["seller"] = snapshot.sellers.id[link["seller"]]
@@ -177,6 +175,6 @@ def snapshot_to_dict(snapshot: Snapshot) -> dict[str, Any]:
         "channels": snapshot.channels,
         "settings": msgspec.to_builtins(snapshot.settings),
         "buyers": buyers,
-        "sellers": entries(snapshot.sellers),
+        "sellers": sellers,
         "links": links,
     }

@@ -42,8 +42,8 @@ class Register(Event, frozen=True):
     qos_class: QosClass = 1
 
 
-class Bid(Event, frozen=True):
-    """Ask for data from `start_s` into each of the next `rounds` rounds, in place of any order."""
+class _Order(Event, frozen=True):
+    """The fields that a bid and an offer share: who, where, when, and the size of the plan."""
 
     user: Id
     x: Coordinate
@@ -51,20 +51,19 @@ class Bid(Event, frozen=True):
     start_s: Offset = 0.0
     duration_s: Duration | None = None
     plan_gb: Gigabytes = 10.0
+
+
+class Bid(_Order, frozen=True):
+    """Ask for data from `start_s` into each of the next `rounds` rounds, in place of any order."""
+
     min_sinr_db: Decibels = 10.0
     max_gb: Annotated[float, Meta(ge=1e-9, le=MAX_PLAN_GB)] | None = None
     rounds: Rounds = 1
 
 
-class Offer(Event, frozen=True):
+class Offer(_Order, frozen=True):
     """Offer to relay. `plan_gb` and `spare_gb` are for a whole billing period, before any sale."""
 
-    user: Id
-    x: Coordinate
-    y: Coordinate
-    start_s: Offset = 0.0
-    duration_s: Duration | None = None
-    plan_gb: Gigabytes = 10.0
     spare_gb: Gigabytes | None = None
     availability: Annotated[list[Share], Meta(max_length=MAX_CHANNELS)] | None = None
     plan_price: Credits = 1.0

@@ -124,3 +124,8 @@ def _scaled(micro: int, share: int) -> int:
 
 def trade_id(market: str, number: int) -> str:
     return f"{market}-{number}"
+
+
+def qos_class(min_sinr_db: float) -> int:
+    """The nearest of the classes at 5, 10, 15 and 20 dB."""
+    return min(max(round(min_sinr_db / 5) - 1, 0), QOS_CLASSES - 1)

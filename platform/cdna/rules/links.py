@@ -1,4 +1,8 @@
-"""Which of a buyer's links are usable, and what each could carry."""
+"""The rules that say which links are usable, and how much each can carry.
+
+`buyer`, `seller` and `pair` are rows of a market's tables. Every scheme applies these rules, and
+so does the explanation of an unmatched bid. Only `market.reference_check` states them again.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -10,10 +14,12 @@ from cdna.radio.path_loss import Radio
 
 SMALLEST_PLAN_GB = 1.0
 """Below this a plan's logarithm is negative, and a buyer would prefer whom it trusts least."""
-TIME_TOLERANCE_S = 1e-6
+_TIME_TOLERANCE_S = 1e-6
 """Two windows that end together may differ by a rounding error in `start_s + duration_s`."""
 _ROUNDED_DOWN = 1 - 1e-12
 """So that a capacity which is exactly enough stays so, however it was rounded."""
+USABLE = reasons.INTERFERENCE
+"""What `first_failure` returns for a usable link, which only other matches can still stop."""
 
 
 class LinkRules(NamedTuple):
@@ -37,31 +43,53 @@ class LinkRules(NamedTuple):
     trust_in_buyer: Floats
 
 
-@inlined
-def _first_failure(
-    buyer: Any, seller: Any, pair: Any, threshold: float, open_channels: int, fast_channels: int
-) -> int:
-    if not covers(seller, buyer):
-        return reasons.TIME_NOT_COVERED
-    if open_channels == 0:
-        return reasons.NO_CHANNEL_OPEN
-    if fast_channels == 0:
-        return reasons.CAPACITY_TOO_LOW
-    if buyer.q_min > seller.stock_gb:
-        return reasons.NOT_ENOUGH_SPARE
-    if min(pair.trust_in_seller, pair.trust_in_buyer) <= threshold:
-        return reasons.TRUST_TOO_LOW
-    return reasons.INTERFERENCE
-
-
-@inlined
-def covers(seller: Any, buyer: Any) -> bool:
-    """Eq. 10."""
-    overhang_s = (buyer.start_s + buyer.duration_s) - (seller.start_s + seller.duration_s)
-    return bool(max(seller.start_s - buyer.start_s, overhang_s) <= TIME_TOLERANCE_S)
+@kernel
+def spare_gb(plan_gb: float, offered_gb: float, max_spare_share: float) -> float:
+    """Return the most that a seller can sell. If `offered_gb` is NaN, it offers half its plan."""
+    return min(plan_gb / 2 if math.isnan(offered_gb) else offered_gb, max_spare_share * plan_gb)
 
 
 @kernel
 def min_capacity(min_sinr_db: float) -> float:
-    """The capacity at a buyer's lowest acceptable signal quality."""
+    """Return the capacity, in bit/s/Hz, at a buyer's lowest acceptable signal quality."""
     return math.log2(1 + 10 ** (min_sinr_db / 10))
+
+
+@kernel
+def in_range(radio: Radio, distance_squared: float) -> bool:
+    """Return whether two parties are close enough to trade. The range itself is close enough."""
+    return distance_squared <= radio.range_m * radio.range_m
+
+
+@inlined
+def fast_enough(pair: Any, availability: float, c_min: float) -> bool:
+    """Return whether a channel that is free this often gives the capacity `c_min` (eq. 9)."""
+    return bool(availability * pair.capacity >= c_min * _ROUNDED_DOWN)
+
+
+@inlined
+def max_volume_gb(buyer: Any, seller: Any, carried_gb: float) -> float:
+    """Limit the volume that a link can carry to what its seller has and its buyer wants."""
+    return float(min(carried_gb, min(seller.stock_gb, buyer.max_gb)))
+
+
+@kernel
+def first_failure(
+    buyer: Any, seller: Any, pair: Any, availability: float, c_min: float, trust_threshold: float
+) -> int:
+    """Return the code of the first test that a pair in range fails, or `USABLE`.
+
+    `availability` is that of the pair's best channel, and `c_min` is the buyer's `min_capacity`.
+    """
+    overhang_s = (buyer.start_s + buyer.duration_s) - (seller.start_s + seller.duration_s)
+    if max(seller.start_s - buyer.start_s, overhang_s) > _TIME_TOLERANCE_S:  # eq. 10
+        return reasons.TIME_NOT_COVERED
+    if availability == 0:
+        return reasons.NO_CHANNEL_OPEN
+    if not fast_enough(pair, availability, c_min):
+        return reasons.CAPACITY_TOO_LOW
+    if buyer.q_min > seller.stock_gb:
+        return reasons.NOT_ENOUGH_SPARE
+    if min(pair.trust_in_seller, pair.trust_in_buyer) <= trust_threshold:
+        return reasons.TRUST_TOO_LOW
+    return USABLE

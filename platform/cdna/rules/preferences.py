@@ -2,6 +2,8 @@
 
 from cdna.numeric.kernels import inlined
 
+WEIGHT_PER_VALUE = 2**16
+"""A link's `weight` is its value at full volume, times this number and rounded up."""
 _ROUNDING = 1e-12
 """Two utilities this close, relative to their size, are equal."""
 
@@ -20,7 +22,3 @@ def weight_to_beat(utility_now: float, switch_margin: float) -> float:
 @inlined
 def seller_prefers(gain: float, gain_now: float, evicts: bool, switch_margin: float) -> bool:
     return gain > gain_now + (switch_margin if evicts else 0.0) + _ROUNDING * abs(gain_now)
-
-
-WEIGHT_PER_VALUE = 2**16
-"""A link's `weight` is its value when full, in these parts and rounded up."""

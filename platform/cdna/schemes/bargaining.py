@@ -9,7 +9,7 @@ from cdna.market.network import Network
 from cdna.market.tables import MarketTables
 from cdna.numeric.arrays import NONE, Floats, Ints, Rows, record
 from cdna.numeric.kernels import inner, kernel
-from cdna.rules.links import LinkRules, covers, min_capacity
+from cdna.rules.links import USABLE, LinkRules, first_failure, max_volume_gb, min_capacity
 from cdna.rules.pricing import HIGHEST_PRICE
 
 BARGAIN = record("most_gb", "price", "volume_gb", "utility", "imbalance")
@@ -49,15 +49,11 @@ def _bargain_all(tables: MarketTables, rules: LinkRules, terms: Rows) -> None:
         c_min = min_capacity(buyer.min_sinr_db)
         for number in range(tables.near_buyer.start[i], tables.near_buyer.end[i]):
             seller, pair = tables.sellers[tables.near_buyer.party[number]], tables.pairs[number]
-            trusted = min(pair.trust_in_seller, pair.trust_in_buyer) > rules.trust_threshold
-            if (
-                trusted
-                and pair.capacity >= c_min
-                and covers(seller, buyer)
-                and buyer.q_min <= seller.stock_gb
-            ):
+            # No channel is known yet, so the pair counts on one that is always free.
+            failure = first_failure(buyer, seller, pair, 1.0, c_min, rules.trust_threshold)
+            if failure == USABLE and pair.capacity >= c_min:  # With no allowance for rounding.
                 carried_gb = pair.capacity * buyer.duration_s * rules.radio.gb_per_bit
-                terms[number].most_gb = min(carried_gb, seller.stock_gb, buyer.max_gb)
+                terms[number].most_gb = max_volume_gb(buyer, seller, carried_gb)
                 _bargain(buyer, seller, pair, terms[number])
 
 

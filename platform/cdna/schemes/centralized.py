@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cdna.market.outcome import Outcome, Parties, link_facts, link_values, seller_utilities
+from cdna.market.outcome import Outcome, link_facts, link_values, seller_utilities
+from cdna.rules.payments import Parties, centralized_payments, seller_reward
 from cdna.schemes.negotiation import Deal, negotiate
 from cdna.schemes.problem import Problem
 from cdna.solvers.exact.packing import best_packing
@@ -21,19 +22,15 @@ def centralized(problem: Problem) -> Outcome:
         )
         facts = all_facts[chosen]
         values, bill = link_values(facts, volume_gb), price * volume_gb
-        sold_share = np.divide(
-            volume_gb, facts["stock_gb"], out=np.zeros(len(chosen)), where=volume_gb > 0
-        )
-        reward = facts["revenue_share"] * facts["plan_price"] * sold_share
+        net = centralized_payments(bill, seller_reward(facts, volume_gb))
+        sellers = seller_utilities(facts, volume_gb, net.sellers)
         outcome = Outcome(
             links[chosen],
             volume_gb,
             float(values.sum()),
             np.full(len(chosen), price),
-            net=Parties(np.zeros(len(chosen)), reward, -bill, bill - reward),
-            utility=Parties(  # eqs. 12, 14, 11 and 15
-                values, seller_utilities(facts, volume_gb, reward), values - bill, bill - reward
-            ),
+            net,
+            Parties(values, sellers, values - bill, net.primary_operator),  # eqs. 12, 14, 11, 15
             details={"gap": gap},
         )
         return Deal(price, outcome, float(volume_gb.sum()))

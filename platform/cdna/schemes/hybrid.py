@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cdna.market.outcome import Outcome, Parties, link_facts, link_values, seller_utilities
+from cdna.market.outcome import Outcome, link_facts, link_values, seller_utilities
+from cdna.rules.payments import Parties, hybrid_payments
 from cdna.rules.pricing import HIGHEST_PRICE
 from cdna.schemes.bargaining import bargains
 from cdna.schemes.negotiation import Deal, negotiate
@@ -31,21 +32,16 @@ def hybrid(problem: Problem) -> Outcome:
         chosen, _, gap = best_packing(network, links, volumes, limit)  # eq. 21
         volume_gb, fee = arriving_gb[chosen], channel_price * available[chosen]
         values, bill = link_values(facts[chosen], volume_gb), data_price[chosen] * volume_gb
-        income = facts["revenue_share"][chosen] * bill
-        primary = bill - income + fee  # eq. 22
+        net = hybrid_payments(bill, facts["revenue_share"][chosen], fee)
+        sellers = seller_utilities(facts[chosen], volume_gb, net.sellers)
         fee_a_gb = np.divide(fee, volume_gb, out=np.zeros(len(chosen)), where=volume_gb > 0)
         outcome = Outcome(
             links[chosen],
             volume_gb,
             float(values.sum()),
             np.minimum(data_price[chosen] + fee_a_gb, HIGHEST_PRICE),
-            net=Parties(-bill, income, -fee, primary),
-            utility=Parties(
-                values - bill,
-                seller_utilities(facts[chosen], volume_gb, income),
-                values - bill - fee,
-                primary,
-            ),
+            net,
+            Parties(values - bill, sellers, values - bill - fee, net.primary_operator),
             details={
                 "gap": gap,
                 "efficiency": float(volume_gb.sum() / all_agreed_gb) if all_agreed_gb else 0.0,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cdna.model.behaviours import CHEATING
 from cdna.numeric.arrays import Floats
 from cdna.settings import Settings
-from cdna.simulation.behaviours import CHEATING, cheat_shares
 from cdna.simulation.scatter import at_a_cell
 from cdna.traces.trace import Trace
 
@@ -44,7 +44,7 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
             "A position that several users share is a cell's, "
             f"so they are scattered up to {devices.scatter_m:g} m around it."
         )
-    shares = zip(CHEATING, cheat_shares(settings.cheats), strict=True)
+    shares = zip(CHEATING, settings.cheats.shares(), strict=True)
     if cheats := [f"{behaviour.name.lower()} {share:.0%}" for behaviour, share in shares if share]:
         assumed.append(f"A user cheats with these chances: {', '.join(cheats)}.")
     if len(trace.tracks.user):

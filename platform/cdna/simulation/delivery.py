@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cdna.model.behaviours import Behaviour
 from cdna.model.events import Match, Report
 from cdna.model.units import BYTES_PER_GB, POINTS
 from cdna.numeric.arrays import NONE, Floats, Ints
 from cdna.numeric.draws import draw
 from cdna.settings import Settings
-from cdna.simulation.behaviours import Behaviour
 from cdna.simulation.population import Population
 
 _ALWAYS_CHEAT = (Behaviour.RING, Behaviour.SWARM, Behaviour.WHITEWASHING)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from cdna.model.behaviours import Behaviour
 from cdna.numeric.arrays import NONE, Ints, ranges
 from cdna.radio.path_loss import radio_of
 from cdna.settings import Settings
-from cdna.simulation.behaviours import Behaviour
 from cdna.simulation.population import Population
 from cdna.traces.trace import Sessions
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdna.engine.engine import qos_class
 from cdna.market.neighbours import Points, pairs_in_range
 from cdna.model import events
 from cdna.model.ranges import MAX_PLAN_GB
+from cdna.model.records import qos_class
 from cdna.model.units import BYTES_PER_GB
 from cdna.numeric.arrays import NONE, Bools, Floats, Ints
 from cdna.settings import Settings

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from cdna.model.behaviours import Behaviour
 from cdna.numeric.arrays import NONE, Floats, Ints
 from cdna.numeric.draws import Keys, between, draw, keys_of, one_of
 from cdna.settings import Settings
-from cdna.simulation.behaviours import Behaviour, behaviours
 
 
 class Population:
@@ -26,7 +26,8 @@ class Population:
         self.sells = draw(keys, "role") < devices.seller_share
         self.min_sinr_db = one_of(devices.min_sinr_db, draw(keys, "quality"))
         self.plan_gb = one_of(devices.plans_gb, draw(keys, "plan"))
-        self.behaviour = behaviours(settings, draw(keys, "unreliable"))
+        edges = np.cumsum([devices.unreliable_share, *settings.cheats.shares()])
+        self.behaviour = np.searchsorted(edges, draw(keys, "unreliable"), side="right")
         self.gang = np.full(len(users), NONE)
         """Users of one gang fake their trades with each other."""
         level = draw(keys, "reliability")

@@ -6,11 +6,11 @@ import numpy as np
 
 from cdna.numeric.arrays import NONE, Floats, Ints, Rows
 from cdna.numeric.kernels import kernel
-from cdna.trust.none import NoTrust
+from cdna.trust.base import TrustModel
 from cdna.trust.paper import Rules, blend, observation, similarity
 
 
-class AutonomousTrust(NoTrust):
+class AutonomousTrust(TrustModel):
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
         users, trust = self.history.users, np.empty(len(subjects))
         rules, peer_in = Rules.of(self.settings, time_s), np.full(len(users), NONE)

@@ -1,42 +1,54 @@
-"""What every trust model provides."""
+"""The base class of every trust model."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from cdna.numeric.arrays import Floats, Ints, Rows
+from cdna.settings import TrustSettings
+from cdna.trust.report_history import Feedback, ReportHistory
 
 
-class Feedback(NamedTuple):
-    """One report, with what was at stake. Users are numbered from 0 as they are added."""
+class TrustModel(ABC):
+    """Computes trust from recorded reports alone, so that an auditor can recompute it.
 
-    author: int
-    subject: int
-    share: float
-    volume_gb: float
-    time_s: float
-
-
-class TrustModel(Protocol):
-    """A function of recorded history alone, so that an auditor can recompute it.
-
-    Asking never changes a model, and no answer depends on what else is asked with it.
+    A query must not change the model, and its answer for one user must not depend on which other
+    users are in the same query.
     """
 
-    def add_user(self, qos_class: int) -> None: ...
+    saved_arrays: tuple[str, ...] = ()
+    """The attributes in which a subclass keeps arrays of its own. Checkpoints store these names."""
 
-    def learn(self, feedback: Sequence[Feedback]) -> None: ...
+    def __init__(self, settings: TrustSettings) -> None:
+        self.settings = settings
+        self.history = ReportHistory(settings.newest_weight)
+
+    def add_user(self, qos_class: int) -> None:
+        """Add a user, who gets the next number."""
+        self.history.add_user(qos_class)
+
+    def learn(self, feedback: Sequence[Feedback]) -> None:
+        """Take in one round's reports."""
+        self.history.learn(feedback)
+
+    @abstractmethod
+    def standing(self, users: Ints, time_s: float) -> Floats:
+        """Return the market's overall trust in each user, which sets its η or σ."""
 
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
-        """Each observer's trust in the subject beside it."""
-
-    def standing(self, users: Ints, time_s: float) -> Floats:
-        """The trust in each user on which the operators base η and σ."""
+        """Return the trust of `observers[n]` in `subjects[n]`. By default that is its standing."""
+        return self.standing(subjects, time_s)
 
     def reliability(self, users: Ints) -> Floats:
-        """The moving average of the reports on each user."""
+        """Return the moving average of the reports on each user."""
+        return np.asarray(self.history.users["reliability"][users])
 
     def state(self) -> dict[str, Rows]:
-        """All that the model has learnt."""
+        """Return all that the model has learnt, as named arrays."""
+        return self.history.state() | {name: getattr(self, name) for name in self.saved_arrays}
 
     def load_state(self, state: Mapping[str, Rows]) -> None:
-        """In a new model: go on from another's `state`."""
+        """Make this new model continue from the `state` of another."""
+        self.history.load_state(state)
+        vars(self).update({name: state[name] for name in self.saved_arrays})

@@ -4,54 +4,46 @@ Nobody is trusted beforehand, so what leaks is spread evenly. As in its distribu
 takes a few steps with each round of reports, and does not start again.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from cdna.numeric.arrays import Floats, Ints, Rows, grown
 from cdna.numeric.kernels import kernel
 from cdna.settings import TrustSettings
-from cdna.trust.base import Feedback
-from cdna.trust.none import NoTrust
+from cdna.trust.base import TrustModel
+from cdna.trust.report_history import Feedback
 
 _LEAK, _STEPS = 0.15, 2
 _HALFWAY_RANK = 0.25
 """The rank, as a share of the mean, at which trust is 0.5. Praise from nobody leaves less."""
 
 
-class EigenTrust(NoTrust):
+class EigenTrust(TrustModel):
+    saved_arrays = ("balance", "rank")
+
     def __init__(self, settings: TrustSettings) -> None:
         super().__init__(settings)
-        self._balance, self._rank = np.zeros(0), np.zeros(0)
+        self.balance, self.rank = np.zeros(0), np.zeros(0)
         """Good reports less bad ones for each pair, and each user's rank."""
 
     def add_user(self, qos_class: int) -> None:
         super().add_user(qos_class)
-        self._rank = grown(self._rank, len(self.history.users))
+        self.rank = grown(self.rank, len(self.history.users))
 
     def learn(self, feedback: Sequence[Feedback]) -> None:
         numbers, reports = self.history.learn(feedback)
         known = self.history.state()
-        self._balance = grown(self._balance, len(known["pairs"]))
+        self.balance = grown(self.balance, len(known["pairs"]))
         np.add.at(
-            self._balance, numbers, np.where(reports[:, 2] >= self.settings.passing_share, 1, -1)
+            self.balance, numbers, np.where(reports[:, 2] >= self.settings.passing_share, 1, -1)
         )
         given, inflow = np.empty((2, len(known["users"])))
-        _spread(known["users"], known["pairs"], self._balance, self._rank, given, inflow)
-
-    def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
-        return self.standing(subjects, time_s)
+        _spread(known["users"], known["pairs"], self.balance, self.rank, given, inflow)
 
     def standing(self, users: Ints, time_s: float) -> Floats:
-        rank, known = self._rank[users], self.history.users["reports_on"][users] > 0
+        rank, known = self.rank[users], self.history.users["reports_on"][users] > 0
         return np.where(known, rank / (rank + _HALFWAY_RANK), self.settings.prior)
-
-    def state(self) -> dict[str, Rows]:
-        return super().state() | {"balance": self._balance, "rank": self._rank}
-
-    def load_state(self, state: Mapping[str, Rows]) -> None:
-        super().load_state(state)
-        self._balance, self._rank = state["balance"], state["rank"]
 
 
 @kernel

@@ -4,7 +4,7 @@ All evidence multiplies the prior's odds: praise up, and complaints down.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,8 @@ import numpy as np
 from cdna.numeric.arrays import NONE, Floats, Ints, Rows, grown, record
 from cdna.numeric.kernels import inlined, inner, kernel
 from cdna.settings import TrustSettings
-from cdna.trust.base import Feedback
-from cdna.trust.none import NoTrust
+from cdna.trust.base import TrustModel
+from cdna.trust.report_history import Feedback
 
 _USER = record("partners", "authored", "accused", "doubt", "grievance", "usual_gb")
 """`partners` have reported on it. It has `authored` reports on so many users, of whom it last
@@ -58,21 +58,23 @@ class _Evidence(NamedTuple):
     rules: _Rules
 
 
-class HardenedTrust(NoTrust):
+class HardenedTrust(TrustModel):
+    saved_arrays = ("about_users", "about_pairs")
+
     def __init__(self, settings: TrustSettings) -> None:
         super().__init__(settings)
         odds = settings.prior / (1 - settings.prior)
         self._rules = _Rules(odds, float(settings.passing_share), 4.0 * settings.half_life_s)
-        self._users: Rows = np.zeros(0, _USER)
-        self._pairs: Rows = np.zeros(0, _PAIR)
+        self.about_users: Rows = np.zeros(0, _USER)
+        self.about_pairs: Rows = np.zeros(0, _PAIR)
 
     def add_user(self, qos_class: int) -> None:
         super().add_user(qos_class)
-        self._users = grown(self._users, len(self.history.users))
+        self.about_users = grown(self.about_users, len(self.history.users))
 
     def learn(self, feedback: Sequence[Feedback]) -> None:
         numbers, reports = self.history.learn(feedback)
-        self._pairs = grown(self._pairs, len(self.history.pairs))
+        self.about_pairs = grown(self.about_pairs, len(self.history.pairs))
         _learn(self._evidence(), numbers, reports)
 
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
@@ -85,16 +87,9 @@ class HardenedTrust(NoTrust):
         _standings(self._evidence(), float(time_s), users, standing)
         return standing
 
-    def state(self) -> dict[str, Rows]:
-        return super().state() | {"about_users": self._users, "about_pairs": self._pairs}
-
-    def load_state(self, state: Mapping[str, Rows]) -> None:
-        super().load_state(state)
-        self._users, self._pairs = state["about_users"], state["about_pairs"]
-
     def _evidence(self) -> _Evidence:
         return _Evidence(
-            self.history.users, self.history.pairs, self._users, self._pairs, self._rules
+            self.history.users, self.history.pairs, self.about_users, self.about_pairs, self._rules
         )
 
 

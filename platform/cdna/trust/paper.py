@@ -9,7 +9,7 @@ from cdna.model.records import QOS_CLASSES
 from cdna.numeric.arrays import NONE, Floats, Ints, Rows, record
 from cdna.numeric.kernels import inlined, inner, kernel
 from cdna.settings import TrustSettings
-from cdna.trust.none import NoTrust
+from cdna.trust.base import TrustModel
 
 _OPINION = record("authors", "credibility", "weighted")
 _OWN = record("subject", "observation", "credibility")
@@ -38,7 +38,7 @@ class _Poll(NamedTuple):
     """An entry is current if its `subject` is the one polled."""
 
 
-class PaperTrust(NoTrust):
+class PaperTrust(TrustModel):
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
         trust, order = np.empty(len(subjects)), np.argsort(subjects)
         _trusts(*self._evidence(time_s), observers, subjects, order, trust)

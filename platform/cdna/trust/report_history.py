@@ -1,12 +1,23 @@
 """Who has reported on whom: the evidence that trust models weigh."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cdna.numeric.arrays import NONE, Floats, Ints, Rows, grown
 from cdna.numeric.kernels import kernel
-from cdna.trust.base import Feedback
+
+
+class Feedback(NamedTuple):
+    """One report, and the volume that it is about. Users are numbered from 0 as they are added."""
+
+    author: int
+    subject: int
+    share: float
+    volume_gb: float
+    time_s: float
+
 
 USER = np.dtype(
     [
@@ -57,9 +68,6 @@ class ReportHistory:
         reports = np.array(feedback, float).reshape(-1, len(Feedback._fields))
         _learn(self.users, self.pairs, numbers, reports, self._newest_weight)
         return numbers, reports
-
-    def reliability(self, users: Ints) -> Floats:
-        return np.asarray(self.users["reliability"][users])
 
     def state(self) -> dict[str, Rows]:
         return {"users": self.users[: self._user_count], "pairs": self.pairs[: len(self._pair_of)]}

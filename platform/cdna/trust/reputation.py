@@ -1,41 +1,33 @@
 """A trust model as a market and its auditor use it: fed records, and answering in whole points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cdna.documents.validation import validated
-from cdna.documents.wording import quoted, suggestion
-from cdna.errors import InputError
 from cdna.model.records import Charter, Report, Score, Trade
 from cdna.model.units import BYTES_PER_GB, POINTS
 from cdna.numeric.arrays import Floats, Ints
+from cdna.plugins import Registry
 from cdna.settings import TrustSettings
-from cdna.trust.autonomous import AutonomousTrust
-from cdna.trust.base import Feedback, TrustModel
-from cdna.trust.beta import BetaTrust
-from cdna.trust.eigentrust import EigenTrust
-from cdna.trust.hardened import HardenedTrust
-from cdna.trust.none import NoTrust
-from cdna.trust.paper import PaperTrust
+from cdna.trust.base import TrustModel
+from cdna.trust.report_history import Feedback
 
-MODELS: dict[str, Callable[[TrustSettings], TrustModel]] = {
-    "paper": PaperTrust,
-    "autonomous": AutonomousTrust,
-    "hardened": HardenedTrust,
-    "beta": BetaTrust,
-    "eigentrust": EigenTrust,
-    "none": NoTrust,
+MODELS = {
+    "paper": "cdna.trust.paper:PaperTrust",
+    "autonomous": "cdna.trust.autonomous:AutonomousTrust",
+    "hardened": "cdna.trust.hardened:HardenedTrust",
+    "beta": "cdna.trust.beta:BetaTrust",
+    "eigentrust": "cdna.trust.eigentrust:EigenTrust",
+    "none": "cdna.trust.none:NoTrust",
 }
+_REGISTRY = Registry[type[TrustModel]]("trust model", MODELS)
 
 
 def trust_model(settings: TrustSettings) -> TrustModel:
-    if settings.model not in MODELS:
-        raise InputError(
-            f"unknown trust model {quoted(settings.model)}. {suggestion(settings.model, MODELS)}"
-        )
-    return MODELS[settings.model](settings)
+    """Make a new model of the kind that `settings.model` names."""
+    return _REGISTRY.named(settings.model)(settings)
 
 
 class ReportedTrade(NamedTuple):

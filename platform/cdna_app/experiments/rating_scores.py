@@ -7,7 +7,7 @@ import numpy as np
 from cdna.numeric.arrays import Floats
 from cdna.settings import TrustSettings
 from cdna.traces.ratings import Ratings
-from cdna.trust.base import Feedback
+from cdna.trust.report_history import Feedback
 from cdna.trust.reputation import trust_model
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cdna.settings import TrustSettings
-from cdna.trust.base import Feedback
+from cdna.trust.report_history import Feedback
 from cdna.trust.reputation import trust_model
 
 

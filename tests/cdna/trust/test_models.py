@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdna.settings import TrustSettings
-from cdna.trust.base import Feedback
+from cdna.trust.report_history import Feedback
 from cdna.trust.reputation import MODELS, trust_model
 
 USERS = 40

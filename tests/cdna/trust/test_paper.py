@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cdna.settings import TrustSettings
-from cdna.trust.base import Feedback
 from cdna.trust.paper import PaperTrust
+from cdna.trust.report_history import Feedback
 
 USERS, HALF_LIFE_S = 5, TrustSettings().half_life_s
 

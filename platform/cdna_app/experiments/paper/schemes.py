@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from cdna.clearing import Clearing, clear
-from cdna.market.outcome import Parties, link_facts
+from cdna.market.outcome import link_facts
 from cdna.numeric.arrays import Floats
+from cdna.rules.payments import Parties
 from cdna.schemes import BUILT_IN
 from cdna.simulation.markets import random_market
 from cdna_app.report.charts import Chart, Panel

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from cdna.clearing import clear
-from cdna.engine.engine import qos_class
 from cdna.market.snapshot import Snapshot
+from cdna.model.records import qos_class
 from cdna.numeric.arrays import Floats
 from cdna.numeric.draws import between
 from cdna.settings import DeviceSettings, TrustSettings
 from cdna.simulation.markets import random_market
-from cdna.trust.base import Feedback, TrustModel
+from cdna.trust.base import TrustModel
+from cdna.trust.report_history import Feedback
 from cdna.trust.reputation import trust_model
 from cdna_app.experiments.paper.schemes import PRICE_LABEL, SELLERS_LABEL, Samples, mean_price
 from cdna_app.report.charts import Chart, Panel

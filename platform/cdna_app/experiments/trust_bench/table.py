@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cdna.model.behaviours import Behaviour
 from cdna.numeric.arrays import Floats
 from cdna.numeric.threads import thread_count
 from cdna.settings import CheatSettings, DeviceSettings, Settings, TrustSettings
-from cdna.simulation.behaviours import Behaviour
 from cdna_app.experiments.trust_bench.trial import Trial, trial
 from cdna_app.report.charts import Chart, Panel
 from cdna_app.report.estimates import estimate

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from cdna.engine import Engine, RoundResult
+from cdna.model.behaviours import Behaviour
 from cdna.model.events import DEFAULT_MARKET
 from cdna.model.records import Trade
 from cdna.model.units import BYTES_PER_GB, MICRO_PER_CREDIT, POINTS
 from cdna.numeric.arrays import Bools, Floats
 from cdna.settings import Settings
-from cdna.simulation.behaviours import Behaviour
 from cdna.simulation.feed import Feed
 from cdna.traces.trace import Sessions, Trace
 

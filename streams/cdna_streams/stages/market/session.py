@@ -5,10 +5,9 @@ import time
 import msgspec
 
 from cdna.engine import Engine, RoundResult
-from cdna.engine.engine import qos_class
 from cdna.model import events
 from cdna.model.events import Refusal, RefusedError
-from cdna.model.records import Record
+from cdna.model.records import Record, qos_class
 from cdna.model.units import LAST_TIME_S
 from cdna_streams import metrics
 from cdna_streams.stages.market.outputs import archive_outputs, result_outputs

@@ -4,8 +4,8 @@ import json
 import numpy as np
 import pytest
 
+from cdna.model.behaviours import CHEATING, Behaviour
 from cdna.settings import CheatSettings, DeviceSettings, Settings
-from cdna.simulation.behaviours import CHEATING, Behaviour
 from cdna.simulation.population import Population
 from cdna.trust.reputation import MODELS
 from cdna_app.experiments.trust_bench import table
