@@ -6,14 +6,15 @@ Usage: python benchmarks/trust_effect.py TRACE
 import sys
 from pathlib import Path
 from statistics import mean
-from tempfile import TemporaryDirectory
 
-from cdna.runs.folder import RunFolder
+from cdna.runs.in_process import InProcessMarkets
+from cdna.runs.loop import ReplayLoop
+from cdna.runs.sinks import records_sink
+from cdna.runs.totals import Totals
 from cdna.settings import DeviceSettings, Settings, TrustSettings
+from cdna.simulation.feed import Feed
 from cdna.traces.reader import read_trace
 from cdna.traces.trace import Trace
-from cdna_app.replays.ledger_setup import LedgerChoice
-from cdna_app.replays.run import run_replay
 
 SEEDS = range(5)
 
@@ -22,8 +23,9 @@ def delivered_share(trace: Trace, model: str, seed: int) -> float:
     settings = Settings(
         seed=seed, trust=TrustSettings(model=model), devices=DeviceSettings(unreliable_share=0.3)
     )
-    with TemporaryDirectory() as folder:
-        summary = run_replay(trace, settings, RunFolder(Path(folder)), ledger=LedgerChoice("none"))
+    feed, totals = Feed(trace, settings), Totals()
+    ReplayLoop(feed).run(InProcessMarkets(feed).close_round, [records_sink(totals.add_records)])
+    summary = totals.summary(feed)
     return summary.delivered_gb / summary.volume_gb
 
 

@@ -29,7 +29,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `cdna --help` does not wait for NumPy and Numba.
-_HOMES = {
+_MODULE_OF = {
     "Clearing": "cdna.clearing",
     "Links": "cdna.schemes.ranking",
     "Market": "cdna.incremental_market",
@@ -42,7 +42,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'cdna' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(_HOMES[name]), name)
+    globals()[name] = getattr(import_module(_MODULE_OF[name]), name)
     return globals()[name]

@@ -69,12 +69,8 @@ class Clearing:
         """The result as `cdna clear --json` prints it."""
         snapshot, outcome = self.network.snapshot, self.outcome
         order, *parties = self.matched()
-        columns = (
-            *parties,
-            outcome.volume_gb[order],
-            outcome.price[order],
-            outcome.net.sellers[order],
-        )
+        incomes = outcome.net.sellers[order]
+        columns = (*parties, outcome.volume_gb[order], outcome.price[order], incomes)
         result: dict[str, Any] = {
             "scheme": self.scheme,
             "matches": [
@@ -139,13 +135,6 @@ def clear(snapshot: Snapshot, scheme: str = "distributed", price: float | None =
     return solve(
         Problem(build_network(snapshot), np.empty(0, np.int64), seed=0, price=price), scheme
     )
-
-
-def clear_from(snapshot: Snapshot, scheme: str, seller: Ints, channel: Ints, seed: int) -> Clearing:
-    """Clear `snapshot`, starting from each buyer's last `seller` (or NONE) and `channel`."""
-    network = build_network(snapshot)
-    previous = network.links_between(seller, channel)
-    return solve(Problem(network, previous, seed, repeatable=True), scheme)
 
 
 def solve(problem: Problem, scheme: str) -> Clearing:

@@ -1,4 +1,8 @@
-"""The errors a user can meet. Each says where, what, and what to do."""
+"""The errors that a user can meet. Each says where the problem is, what it is, and what to do.
+
+A message names a keyword argument between backticks, as `name=` or `name=value`. The command
+prints that as its own option, so the library never has to know how an option is spelt.
+"""
 
 
 class CdnaError(Exception):

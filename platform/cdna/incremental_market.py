@@ -19,12 +19,15 @@ from cdna.market.network import Network, build_network
 from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
 from cdna.market.snapshot_format import BuyerEntry, SellerEntry
 from cdna.market.tables import GIVEN_OF_BUYER, GIVEN_OF_SELLER
+from cdna.model.records import Side
 from cdna.numeric.arrays import NONE, Ints
 from cdna.schemes.seller_prices import taken_in_order
 from cdna.settings import MarketSettings
 from cdna.solvers.incremental import changes
 from cdna.solvers.incremental.party_index import PartyIndex
 from cdna.solvers.incremental.workspace import lay_out
+
+_GIVEN_FIELDS = attrgetter(*GIVEN_OF_BUYER), attrgetter(*GIVEN_OF_SELLER)
 
 
 class Market:
@@ -59,17 +62,7 @@ class Market:
         """Add a buyer, given as in a snapshot."""
         entry = validated(plain(buyer), BuyerEntry, "the buyer")
         entry = msgspec.structs.replace(entry, max_gb=math.inf) if entry.max_gb is None else entry
-        name, row = self._new_id(entry.id), (*_buyer_fields(entry), 0.0, 0.0)
-
-        def attempt() -> int:
-            if not self._buyers.free:
-                return 1
-            at = self._buyers.free[-1]
-            self._buyers.rows[at] = row
-            return changes.add_buyer(self._arena, at, self._sellers.around(entry.x, entry.y))
-
-        self._change(attempt)
-        self._buyers.add(name, entry.x, entry.y)
+        self._add(Side.BUYER, entry, changes.add_buyer)
 
     def add_seller(self, seller: Mapping[str, Any]) -> None:
         """Add a seller, given as in a snapshot."""
@@ -78,27 +71,16 @@ class Market:
             raise InputError(
                 f"the seller: availability must have {channels} values, one a channel."
             )
-        name, row = self._new_id(entry.id), (*_seller_fields(entry), 0.0, 0.0)
-
-        def attempt() -> int:
-            if not self._sellers.free:
-                return 1
-            at = self._sellers.free[-1]
-            self._sellers.rows[at] = row
-            self._arena.rules.availability[at] = entry.availability or 1
-            return changes.add_seller(self._arena, at, self._buyers.around(entry.x, entry.y))
-
-        self._change(attempt)
-        self._sellers.add(name, entry.x, entry.y)
+        self._add(Side.SELLER, entry, changes.add_seller)
 
     def remove_buyer(self, id: str) -> None:
         name = _known(id, self._buyers, "buyer")
-        changes.remove_buyer(self._arena, self._buyers.row_of[name])
+        changes.remove_buyer(self._workspace, self._buyers.row_of[name])
         self._buyers.remove(name)
 
     def remove_seller(self, id: str) -> None:
         name = _known(id, self._sellers, "seller")
-        self._change(lambda: changes.remove_seller(self._arena, self._sellers.row_of[name]))
+        self._change(lambda: changes.remove_seller(self._workspace, self._sellers.row_of[name]))
         self._sellers.remove(name)
 
     def set_channel(self, n: int, open: bool = True) -> None:
@@ -107,12 +89,12 @@ class Market:
             raise InputError(
                 f"no channel {quoted(n)}: they run from 0 to {self._base.channels - 1}."
             )
-        if self._arena.rules.open_channels[n] != bool(open):
-            self._change(lambda: changes.set_channel(self._arena, int(n), bool(open)))
+        if self._workspace.rules.open_channels[n] != bool(open):
+            self._change(lambda: changes.set_channel(self._workspace, int(n), bool(open)))
 
     def snapshot(self) -> Snapshot:
         """The market as it stands, in which a closed channel has no availability."""
-        now, open_ = self._snapshot(), self._arena.rules.open_channels
+        now, open_ = self._snapshot(), self._workspace.rules.open_channels
         return replace(
             now,
             sellers=replace(now.sellers, availability=now.sellers.availability * open_),
@@ -126,23 +108,36 @@ class Market:
 
     def _adopt(self, network: Network, matched: Ints, spare_pairs: int) -> None:
         self._base = base = network.snapshot
-        self._arena = lay_out(network, matched, spare_pairs)
-        tables, cell_m = self._arena.tables, cell_width_m(network.rules.radio.reach_m)
+        self._workspace = lay_out(network, matched, spare_pairs)
+        tables, cell_m = self._workspace.tables, cell_width_m(network.rules.radio.reach_m)
         self._buyers = PartyIndex(base.buyers.id, network.buyer_number, tables.buyers, cell_m)
         self._sellers = PartyIndex(base.sellers.id, network.seller_number, tables.sellers, cell_m)
+        self._sides = self._buyers, self._sellers
 
     def _change(self, attempt: Callable[[], int]) -> None:
         while pairs_needed := attempt():
-            network = build_network(self._snapshot(), self._arena.rules.open_channels)
+            network = build_network(self._snapshot(), self._workspace.rules.open_channels)
             self._adopt(network, self._matched(network), pairs_needed)
 
-    def _new_id(self, id_: str | int) -> str:
-        if (name := str(id_)) in self._buyers.row_of or name in self._sellers.row_of:
+    def _add(self, side: Side, entry: BuyerEntry | SellerEntry, link: Callable[..., int]) -> None:
+        if (name := str(entry.id)) in self._buyers.row_of or name in self._sellers.row_of:
             raise InputError(f"duplicate id {quoted(name)}. Give each party its own.")
-        return name
+
+        def attempt() -> int:
+            own, others = self._sides[side], self._sides[1 - side]
+            if not own.free:
+                return 1
+            row = own.free[-1]
+            own.rows[row] = (*_GIVEN_FIELDS[side](entry), 0.0, 0.0)
+            if isinstance(entry, SellerEntry):
+                self._workspace.rules.availability[row] = entry.availability or 1
+            return link(self._workspace, row, others.around(entry.x, entry.y))
+
+        self._change(attempt)
+        self._sides[side].add(name, entry.x, entry.y)
 
     def _snapshot(self) -> Snapshot:
-        base, sides = self._base, (self._buyers, self._sellers)
+        base, sides = self._base, self._sides
         buyers, sellers = (side.in_order() for side in sides)
         buyer = self._buyers.renumbering(len(base.buyers.id))[base.overrides.buyer]
         seller = self._sellers.renumbering(len(base.sellers.id))[base.overrides.seller]
@@ -156,7 +151,7 @@ class Market:
             sellers=Sellers(
                 list(sides[1].row_of),
                 **{name: sides[1].rows[name][sellers] for name in GIVEN_OF_SELLER},
-                availability=self._arena.rules.availability[sellers],
+                availability=self._workspace.rules.availability[sellers],
             ),
             overrides=Overrides(
                 buyer[kept], seller[kept], *(getattr(base.overrides, n)[kept] for n in terms)
@@ -167,13 +162,10 @@ class Market:
         """The matching, as links of a `network` made from the market as it stands."""
         position = np.full(len(self._sellers.rows), NONE)
         position[self._sellers.in_order()] = np.arange(len(self._sellers.row_of))
-        own = self._arena.matching.link_of[self._buyers.in_order()]
-        links = self._arena.tables.links[np.maximum(own, 0)]
+        own = self._workspace.matching.link_of[self._buyers.in_order()]
+        links = self._workspace.tables.links[np.maximum(own, 0)]
         seller = np.where(own == NONE, NONE, position[links["seller"] * (own != NONE)])
         return network.links_between(seller, links["channel"])
-
-
-_buyer_fields, _seller_fields = attrgetter(*GIVEN_OF_BUYER), attrgetter(*GIVEN_OF_SELLER)
 
 
 def _known(id_: object, parties: PartyIndex, noun: str) -> str:

@@ -49,7 +49,7 @@ class Churn:
             <= len(checker.blocking(result, -1e-7))
         )
         # The result is built by taking links in turn, which would hide a conflict among them.
-        assert len(result["matches"]) == len(self.market._arena.matching.links())
+        assert len(result["matches"]) == len(self.market._workspace.matching.links())
         return result
 
 

@@ -27,7 +27,7 @@ def skipped(trace):
 
 def orders(trace, **settings):
     """By round and user, what a replay sends."""
-    feed = Feed(trace, msgspec.convert(settings, Settings), lambda user: "0x")
+    feed = Feed(trace, msgspec.convert(settings, Settings))
     return {
         fed.number: {
             event.user: event for event in fed.events["main"] if not isinstance(event, Register)

@@ -28,7 +28,7 @@ class MarketAudit:
         self._reputation: Reputation | None = None
         self._addresses: list[str] = []
         self._taken: set[bytes] = set()
-        self._users = self._next_trade = 0
+        self._next_trade = 0
         self._open: dict[int, tuple[Trade, int, set[Side]]] = {}
         self._round = -1
 
@@ -75,13 +75,12 @@ class MarketAudit:
             self._fault(place, f"the charter of {quoted(self._market)} cannot be used: {error}")
 
     def _register(self, user: User, place: Place, reputation: Reputation) -> None:
-        if user.number != self._users or user.address in self._taken:
+        if user.number != len(self._addresses) or user.address in self._taken:
             self._fault(
                 place, f"user {user.number} of {quoted(self._market)} is registered out of turn"
             )
         self._taken.add(user.address)
         self._addresses.append(to_hex(user.address))
-        self._users += 1
         reputation.model.add_user(user.qos_class)
 
     def _reported_trade(self, report: Report, place: Place) -> ReportedTrade | None:
@@ -120,11 +119,8 @@ class MarketAudit:
             if expected is None:
                 fault(place, score.user, "follows from no report")
             elif score != expected:
-                fault(
-                    place,
-                    score.user,
-                    f"is {_shown(score)}, but the reports give {_shown(expected)}",
-                )
+                problem = f"is {_shown(score)}, but the reports give {_shown(expected)}"
+                fault(place, score.user, problem)
         for user in remaining:
             fault(first, user, "is missing")
 
@@ -139,7 +135,10 @@ class MarketAudit:
                 if doubled:
                     continue
             self._next_trade = trade.number + 1
-            if max(trade.buyer, trade.seller) >= self._users or trade.buyer == trade.seller:
+            if (
+                max(trade.buyer, trade.seller) >= len(self._addresses)
+                or trade.buyer == trade.seller
+            ):
                 self._trade_fault(place, trade.number, "is not between two registered users")
                 continue
             if {trade.buyer, (trade.seller, trade.channel)} & engaged:

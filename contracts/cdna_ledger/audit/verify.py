@@ -58,9 +58,8 @@ def verify(
     faults, digest, counts = Faults(), Digest(), Counter[type]()
     if not ledger.has_known_code():
         return Verdict(faults=[f"the code at {ledger.address} is not the ledger contract"])
-    accounts = Accounts(
-        ledger.settlements(), faults
-    )  # Read first, so none is ahead of the history.
+    # The settlements are read first, so that none of them is ahead of the history.
+    accounts = Accounts(ledger.settlements(), faults)
     history, markets = HistoryReader(ledger, faults, end), dict[str, MarketAudit]()
     with closing(sqlite3.connect("", uri=True)) as expected:
         writer = IndexWriter(expected, accounts.tracker, names or {}) if index else None
@@ -77,7 +76,7 @@ def verify(
             if not faults.count:
                 on_round(recorded.round)
             on_progress(recorded.places[-1].batch + 1 if recorded.places else 0, history.end)
-        accounts.reach(history.end)
+        accounts.check_settlements(history.end)
         try:
             ledger.check_storage()
         except FaultError as error:

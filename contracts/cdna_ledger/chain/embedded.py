@@ -47,20 +47,12 @@ class _Chain(MiningChain):
 class _Backend(PyEVMBackend):  # type: ignore[misc]
     def __init__(self, store: SqliteStore) -> None:
         self._store, self.account_keys = store, ()
-        self.add_account(
-            development_key().secret
-        )  # eth-tester needs a funded sender even for a call.
+        key = development_key()
+        self.add_account(key.secret)  # eth-tester needs a funded sender even for a call.
         if store.is_new:
             genesis = get_default_genesis_params({"timestamp": _GENESIS_TIME_S})
-            _Chain.from_genesis(
-                AtomicDB(store),
-                genesis,
-                {
-                    Address(
-                        bytes.fromhex(development_key().address[2:])
-                    ): get_default_account_state()
-                },
-            )
+            accounts = {Address(bytes.fromhex(key.address[2:])): get_default_account_state()}
+            _Chain.from_genesis(AtomicDB(store), genesis, accounts)
         self.chain = _Chain(AtomicDB(store))
 
     def mine_blocks(self, num_blocks: int = 1, coinbase: bytes = bytes(20)) -> tuple[bytes, ...]:

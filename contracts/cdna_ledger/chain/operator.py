@@ -34,9 +34,8 @@ class Operator:
     def check_is_operator(self) -> None:
         if (operator := self.ledger.call("operator").lower()) != self.key.address:
             raise InputError(
-                f"the operator of {self.ledger.address} is {operator}, and the key in "
-                "use is that of "
-                f"{self.key.address}. Pass the operator's --keystore."
+                f"the operator of {self.ledger.address} is {operator}, and the key in use is that "
+                f"of {self.key.address}. Pass the operator's `keystore=`."
             )
 
     def transaction(

@@ -52,7 +52,7 @@ def key_for_chain(key: Key | None, chain_id: int) -> Key:
     if key is None or _is_public(key):
         raise InputError(
             f"chain {chain_id} is no development chain, so it needs a key that only you know. Make "
-            f"one with cdna key new, and pass --keystore; or set {SECRET_VARIABLE}."
+            f"one with cdna key new, and pass `keystore=`; or set {SECRET_VARIABLE}."
         )
     return key
 

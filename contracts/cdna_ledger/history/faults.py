@@ -21,7 +21,7 @@ class Faults:
         more = self.count - len(self._first)
         return [*self._first, f"and {more:,} more"] if more else list(self._first)
 
-    def refuse(self, consequence: str) -> None:
+    def raise_if_any(self, consequence: str) -> None:
         """Raise, if anything is wrong."""
         if self.count:
             raise FaultError(f"{consequence}: {self._first[0]}. Run cdna audit verify.")

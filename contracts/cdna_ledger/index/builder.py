@@ -27,7 +27,7 @@ class IndexBuilder:
         self._history.refresh()
         for recorded in self._history.rounds():
             self._writer.add(recorded, self._tracker.add(recorded))
-        self._faults.refuse("the chain cannot be indexed")
+        self._faults.raise_if_any("the chain cannot be indexed")
 
     def finish(self) -> None:
         self.catch_up()

@@ -25,8 +25,7 @@ from cdna.documents.atomic import new_database
 from cdna.errors import CdnaError, StorageError
 from cdna.model.records import Round
 from cdna.runs.folder import RunFolder
-from cdna_app.audit.source import AuditSource
-from cdna_ledger.chain_summary import ChainSummary
+from cdna.runs.summary import ChainSummary
 
 _MOST_WAITING = 256
 _BATCHES_A_READ = 8
@@ -36,18 +35,22 @@ _read_round = msgspec.msgpack.Decoder(Round).decode
 class BackgroundRecorder:
     def __init__(self, process: "subprocess.Popen[bytes]") -> None:
         self._process, self._waiting = process, Queue[bytes](_MOST_WAITING)
-        Thread(target=self._pour, daemon=True).start()
+        Thread(target=self._send_rounds, daemon=True).start()
 
     def add(self, round_: Round) -> None:
         if self._process.poll() is not None:
-            self.answer()
+            self._answer()
         self._waiting.put(msgspec.msgpack.encode(round_))
 
     def end(self) -> None:
         self._waiting.put(b"")
 
-    def answer(self) -> ChainSummary:
-        """Once the chain is whole."""
+    def finish(self) -> ChainSummary:
+        """Wait until every round is on the chain. The index may still be under way."""
+        self.end()
+        return self._answer()
+
+    def _answer(self) -> ChainSummary:
         assert self._process.stdout is not None
         try:
             answer: ChainSummary | CdnaError = pickle.load(self._process.stdout)
@@ -59,11 +62,11 @@ class BackgroundRecorder:
             raise answer
         return answer
 
-    def _pour(self) -> None:
+    def _send_rounds(self) -> None:
         assert self._process.stdin is not None
         while True:
             frame = self._waiting.get()
-            with suppress(OSError, ValueError):  # It has ended, and `answer` says why.
+            with suppress(OSError, ValueError):  # It has ended, and `_answer` says why.
                 self._process.stdin.write(len(frame).to_bytes(8) + frame)
                 self._process.stdin.flush()
             if not frame:
@@ -80,14 +83,14 @@ def background_recorder(folder: RunFolder) -> Iterator[BackgroundRecorder]:
         start_new_session=True,
         preexec_fn=dying_with_parent(),
     )
-    scribe = BackgroundRecorder(process)
+    recorder = BackgroundRecorder(process)
     with suppress(BrokenPipeError), process:
         try:
-            yield scribe
+            yield recorder
             process.wait()
         finally:
             process.kill()
-            scribe.end()
+            recorder.end()
 
 
 def _write(folder: RunFolder, pipe: IO[bytes]) -> None:
@@ -95,7 +98,7 @@ def _write(folder: RunFolder, pipe: IO[bytes]) -> None:
     from cdna_ledger.recording.recorder import embedded_recorder
 
     with embedded_recorder(folder.chain) as recorder, new_database(folder.index) as db:
-        builder, indexed = IndexBuilder(recorder.ledger, db, AuditSource(folder).names() or {}), 0
+        builder, indexed = IndexBuilder(recorder.ledger, db, folder.manifest().names()), 0
         while frame := _exactly(pipe, int.from_bytes(_exactly(pipe, 8))):
             recorder.add(_read_round(frame))
             if recorder.recorded >= indexed + _BATCHES_A_READ:
@@ -119,7 +122,7 @@ def _answer(answer: ChainSummary | CdnaError) -> None:
 def _main(folder: RunFolder) -> None:
     gc.set_threshold(50_000)
     # The scribe of a run that was killed may still be at its last rounds.
-    with FileLock(folder.path / ".scribe.lock"):
+    with FileLock(folder.path / ".recorder.lock"):
         try:
             _write(folder, sys.stdin.buffer)
         except CdnaError as error:

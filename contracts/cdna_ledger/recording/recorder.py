@@ -10,9 +10,9 @@ from typing import IO
 from cdna.errors import ServiceError, StorageError
 from cdna.identity.keccak import to_hex
 from cdna.model.records import Round
+from cdna.runs.summary import ChainSummary
 from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.chain.transactions import POLL_S
-from cdna_ledger.chain_summary import ChainSummary
 from cdna_ledger.format.batches import Batch, Packer
 from cdna_ledger.format.merkle import EMPTY_HEAD, next_head
 from cdna_ledger.recording.submitter import InstantSubmitter, Submitter, diverged
@@ -104,8 +104,5 @@ class Recorder:
 
 @contextmanager
 def embedded_recorder(chain: Path) -> Iterator[Recorder]:
-    with (
-        TemporaryFile(dir=chain.parent, buffering=0) as spool,
-        operate_embedded(chain) as operator,
-    ):
+    with TemporaryFile(dir=chain.parent, buffering=0) as spool, operate_embedded(chain) as operator:
         yield Recorder(InstantSubmitter(operator, 0), spool)

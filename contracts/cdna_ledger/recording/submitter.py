@@ -5,8 +5,9 @@ at one block, so a courier that starts again signs for the same nonce, and only 
 land. The contract takes each sequence number once in any case.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 from web3.exceptions import Web3Exception
 
@@ -21,41 +22,50 @@ BatchAt = Callable[[int], Batch]
 PUBLIC_CONFIRMATIONS = 12
 
 
-class Submitter(Protocol):
-    operator: Operator
-
-    def advance(self, end: int, batch_at: BatchAt) -> int:
-        """Work toward `end` batches without waiting, and return how many are confirmed."""
-
-    def gas_used(self, sequence: int) -> int: ...
-
-
-class InstantSubmitter:
-    """For the embedded chain, which mines at once and never goes back."""
+class Submitter(ABC):
+    """Sends batches to one ledger, and follows them until they are confirmed."""
 
     def __init__(self, operator: Operator, confirmed: int) -> None:
         """The first `confirmed` batches are taken as they are."""
         self.operator, self._confirmed = operator, confirmed
-        self._mined: int = operator.ledger.call("batches")
         self._gas_used: dict[int, int] = {}
+
+    @abstractmethod
+    def advance(self, end: int, batch_at: BatchAt) -> int:
+        """Work toward `end` batches without waiting, and return how many are confirmed."""
+
+    def gas_used(self, sequence: int) -> int:
+        """Return the gas that a confirmed batch used."""
+        if sequence in self._gas_used:
+            return self._gas_used[sequence]
+        tx: Any = self.operator.ledger.batch(sequence).tx
+        return self.operator.ledger.web3.eth.get_transaction_receipt(tx)["gasUsed"]
+
+    def _check_same(self, sequence: int, batch: Batch, block: Any = "latest") -> None:
+        if self.operator.ledger.call("roots", sequence, block=block) != batch.root:
+            raise diverged(sequence)
+
+
+class InstantSubmitter(Submitter):
+    """For the embedded chain, which mines at once and never goes back."""
+
+    def __init__(self, operator: Operator, confirmed: int) -> None:
+        super().__init__(operator, confirmed)
+        self._mined: int = operator.ledger.call("batches")
 
     def advance(self, end: int, batch_at: BatchAt) -> int:
         for sequence in range(min(self._confirmed, self._mined), end):
             if sequence < self._mined:
-                _check_same(self.operator, sequence, batch_at(sequence))
+                self._check_same(sequence, batch_at(sequence))
             else:
-                self._gas_used[sequence] = self.operator.record(sequence, batch_at(sequence))[
-                    "gasUsed"
-                ]
+                receipt = self.operator.record(sequence, batch_at(sequence))
+                self._gas_used[sequence] = receipt["gasUsed"]
                 self._mined += 1
             self._confirmed = sequence + 1
         return end
 
-    def gas_used(self, sequence: int) -> int:
-        return self._gas_used.get(sequence) or _gas_used(self.operator, sequence)
 
-
-class NodeSubmitter:
+class NodeSubmitter(Submitter):
     """For a node, which may drop a transaction, undo blocks, or go away for a while."""
 
     def __init__(
@@ -65,11 +75,11 @@ class NodeSubmitter:
 
         A courier that never `sends` watches another's work.
         """
+        super().__init__(operator, confirmed)
         self._sends = sends
-        self.operator, self._confirmed = operator, confirmed
         self._development = is_development(operator.ledger.domain.chain_id)
         self._confirmations = confirmations or (1 if self._development else PUBLIC_CONFIRMATIONS)
-        self._flying: tuple[int, Transaction] | None = None
+        self._sent: tuple[int, Transaction] | None = None
 
     def advance(self, end: int, batch_at: BatchAt) -> int:
         ledger, sent = self.operator.ledger, None
@@ -88,21 +98,16 @@ class NodeSubmitter:
             raise ServiceError(f"the node failed: {error}") from None
         return self._confirmed
 
-    def gas_used(self, sequence: int) -> int:
-        return _gas_used(self.operator, sequence)
-
     def _send(self, sequence: int, batch: Batch, block: int) -> None:
         fresh = self.operator.transaction("record", sequence, *batch, block=block)
-        if self._flying is None or (self._flying[0], self._flying[1].nonce) != (
-            sequence,
-            fresh.nonce,
-        ):
+        same = self._sent and (self._sent[0], self._sent[1].nonce) == (sequence, fresh.nonce)
+        if self._sent is None or not same:
             self.operator.check_is_operator()
-            receipt = self._flying and self._flying[0] == sequence and self._flying[1].receipt()
+            receipt = self._sent and self._sent[0] == sequence and self._sent[1].receipt()
             if receipt and receipt["status"] != 1:
                 raise FaultError(f"the ledger refused batch {sequence}.")
-            self._flying = sequence, fresh
-        self._flying[1].push()
+            self._sent = sequence, fresh
+        self._sent[1].push()
 
     def _confirm(self, mined: int, block: int, batch_at: BatchAt) -> None:
         self._confirmed = min(self._confirmed, mined)
@@ -110,7 +115,7 @@ class NodeSubmitter:
             recorded_in = self.operator.ledger.call("recorded_in", sequence, block=block)
             if block - recorded_in + 1 < self._confirmations:
                 return
-            _check_same(self.operator, sequence, batch_at(sequence), block)
+            self._check_same(sequence, batch_at(sequence), block)
             self._confirmed += 1
 
 
@@ -119,13 +124,3 @@ def diverged(sequence: int) -> FaultError:
         f"batch {sequence} on the chain is not the one that this run makes. Another run has "
         "written there, or another release began this one: use a new ledger."
     )
-
-
-def _check_same(operator: Operator, sequence: int, batch: Batch, block: Any = "latest") -> None:
-    if operator.ledger.call("roots", sequence, block=block) != batch.root:
-        raise diverged(sequence)
-
-
-def _gas_used(operator: Operator, sequence: int) -> int:
-    tx: Any = operator.ledger.batch(sequence).tx
-    return operator.ledger.web3.eth.get_transaction_receipt(tx)["gasUsed"]

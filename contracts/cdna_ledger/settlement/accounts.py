@@ -19,13 +19,13 @@ class Accounts:
     def add(self, recorded: RecordedRound) -> list[TradeEntry]:
         """Take a round, and return the trades that it makes final."""
         if recorded.places:
-            self.reach(recorded.places[-1].batch)
+            self.check_settlements(recorded.places[-1].batch)
         final = self.tracker.add(recorded)
         for entry in final:
             self.balances.add(entry)
         return final
 
-    def reach(self, batches: int) -> None:
+    def check_settlements(self, batches: int) -> None:
         """Check the settlements that cover no more than the first `batches`."""
         for posted in self._settlements[self.periods :]:
             if posted.batches > batches:

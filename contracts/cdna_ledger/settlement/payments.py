@@ -71,6 +71,6 @@ def _balances(ledger: Ledger, settlements: list[Settlement], batches: int) -> Ba
     accounts = Accounts(settlements, faults)
     for recorded in HistoryReader(ledger, faults, batches).rounds():
         accounts.add(recorded)
-    accounts.reach(batches)
-    faults.refuse("the balances cannot be relied on")
+    accounts.check_settlements(batches)
+    faults.raise_if_any("the balances cannot be relied on")
     return accounts.balances

@@ -47,11 +47,9 @@ def _with_integers(value: object, depth: int = 4) -> object:
         return {name: _with_integers(each, depth - 1) for name, each in value.items()}
     if isinstance(value, list | tuple) and depth:
         return [_with_integers(each, depth - 1) for each in value]
-    return (
-        int(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53
-        else value
-    )
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
 
 
 def _explain(message: str, document: Any, kind: type) -> str:

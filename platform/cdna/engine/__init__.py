@@ -1,6 +1,6 @@
 """The round engine: a deterministic state machine with no clock and no I/O."""
 
 from cdna.engine.charter import check_settings
-from cdna.engine.engine import Engine, RoundResult
+from cdna.engine.engine import ClosedRound, Engine, RoundResult
 
-__all__ = ["Engine", "RoundResult", "check_settings"]
+__all__ = ["ClosedRound", "Engine", "RoundResult", "check_settings"]

@@ -4,11 +4,11 @@ from bisect import bisect_right
 from collections.abc import Callable
 from itertools import repeat
 from operator import attrgetter
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import msgspec
 
-from cdna.clearing import Clearing, clear_from
+from cdna.clearing import Clearing, solve
 from cdna.documents.wording import quoted
 from cdna.engine.book import Book, open_book
 from cdna.engine.charter import charter_of, chartered, check_settings
@@ -17,24 +17,35 @@ from cdna.engine.state import OpenTrade, State
 from cdna.engine.trades import trades_of
 from cdna.engine.users import Users
 from cdna.errors import InputError
+from cdna.market.network import build_network
 from cdna.model import events, records
 from cdna.model.events import Refusal, RefusedError
 from cdna.model.records import Charter, Round, Side
 from cdna.model.units import POINTS
 from cdna.numeric.arrays import NONE, array_from_bytes, array_to_bytes
+from cdna.schemes.problem import Problem
 from cdna.settings import Settings
 from cdna.trust.reputation import ReportedTrade, Reputation
 
 
-class RoundResult(NamedTuple):
-    round: Round
-    """For the ledger."""
+class ClosedRound(msgspec.Struct, frozen=True):
+    """What a market tells its users when a round closes."""
+
+    market: str
     matches: list[events.Match]
     unmatched: list[events.Unmatched]
+    unstable: bool
+
+
+class RoundResult(ClosedRound, frozen=True):
+    """All that an engine knows about a round that it has closed."""
+
+    round: Round
+    """The records for the ledger."""
     scores: list[events.Score]
     clearing: Clearing
     overload: str | None
-    """Why the round could not be cleared, if so. Its orders were then dropped."""
+    """Why the round could not be cleared, or None. If it could not, its orders were dropped."""
 
 
 class _Saved(msgspec.Struct):
@@ -62,7 +73,7 @@ class Engine:
             events.Bid: self._place,
             events.Offer: self._offer,
             events.Withdraw: self._withdraw,
-            events.Report: self._report,
+            events.Report: lambda report: accept_report(self.state, self.users, report),
             events.Register: self._register,
             events.Channel: self._set_channel,
         }
@@ -99,7 +110,7 @@ class Engine:
         for record in round_.records:
             match record:
                 case records.User(_, address, qos):
-                    self.users.admit(f"0x{address.hex()}", f"0x{address.hex()}")
+                    self.users.register(f"0x{address.hex()}", f"0x{address.hex()}")
                     self._reputation.model.add_user(qos)
                 case records.Report(trade, side):
                     self.state.open_trades[trade - self.state.trades].reported |= 1 << side
@@ -141,7 +152,9 @@ class Engine:
 
         names, addresses = state.names, state.addresses
         return RoundResult(
-            round_,
+            self.market,
+            unstable=clearing.unstable,
+            round=round_,
             matches=[
                 events.Match(
                     number,
@@ -168,7 +181,7 @@ class Engine:
         )
 
     def _register(self, event: events.Register) -> None:
-        if self.users.admit(event.user, event.address.lower()):
+        if self.users.register(event.user, event.address.lower()):
             address, number = bytes.fromhex(event.address[2:]), self.users.named[event.user]
             self.state.unrecorded.append(records.User(number, address, event.qos_class))
             self._reputation.model.add_user(event.qos_class)
@@ -206,9 +219,6 @@ class Engine:
         others = [channel for channel in self.state.closed_channels if channel != event.channel]
         self.state.closed_channels = others if event.open else [*others, event.channel]
 
-    def _report(self, event: events.Report) -> None:
-        accept_report(self.state, self.users, event)
-
     def _learn(self, number: int) -> tuple[list[records.Report], list[records.Score]]:
         """Let the round's reports count, in an order that does not depend on their arrival."""
         state, reported_trades = self.state, []
@@ -228,7 +238,9 @@ class Engine:
         book = open_book(self.state, self.settings, self._reputation, number)
         seller, channel = book.assignments(self.state.matching, len(self.state.names))
         seed = (self.settings.seed * 1_000_003 + number) % 2**63
-        return book, clear_from(book.snapshot, self.settings.scheme, seller, channel, seed)
+        network = build_network(book.snapshot)
+        problem = Problem(network, network.links_between(seller, channel), seed, repeatable=True)
+        return book, solve(problem, self.settings.scheme)
 
     def _advance(self, number: int, trades: list[records.Trade]) -> None:
         state = self.state

@@ -15,7 +15,7 @@ class Users:
     def address_of(self, name: str) -> str | None:
         return self.addresses[self.named[name]] if name in self.named else None
 
-    def admit(self, name: str, address: str) -> bool:
+    def register(self, name: str, address: str) -> bool:
         """Tie `name` to `address`, and return whether the user is new."""
         by_name, by_address = self.named.get(name), self._at.get(address)
         if by_name is None and by_address is None:

@@ -73,12 +73,8 @@ def signed_report(
     signature = key.sign(
         report_digest(domain, market, report.trade, *terms, round(report.share * POINTS))
     )
-    return events.Report(
-        report.user,
-        report.trade,
-        report.share,
-        events.Proof(key.address, *terms, to_hex(signature)),
-    )
+    proof = events.Proof(key.address, *terms, to_hex(signature))
+    return events.Report(report.user, report.trade, report.share, proof)
 
 
 def signer(digest: bytes, signature: bytes) -> str | None:

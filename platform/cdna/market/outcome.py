@@ -57,11 +57,8 @@ def seller_utilities(facts: Rows, volume_gb: Floats, income: Floats) -> Floats:
 def _gather(tables: MarketTables, links: Ints, facts: Rows) -> None:
     for number, link in enumerate(links):
         row, fact = tables.links[link], facts[number]
-        buyer, seller, pair = (
-            tables.buyers[row.buyer],
-            tables.sellers[row.seller],
-            tables.pairs[row.pair],
-        )
+        buyer, seller = tables.buyers[row.buyer], tables.sellers[row.seller]
+        pair = tables.pairs[row.pair]
         fact.buyer_gb, fact.subsidy = buyer.base_gb, buyer.subsidy
         fact.q_min, fact.q_max = buyer.q_min, row.q_max
         fact.trust_in_seller, fact.trust_in_buyer = pair.trust_in_seller, pair.trust_in_buyer

@@ -7,11 +7,7 @@ import numpy as np
 from cdna.market.tables import MarketTables
 from cdna.numeric.arrays import NONE, Ints, Rows
 from cdna.numeric.kernels import inlined, inner
-from cdna.rules.pricing import (
-    BASKET_ITEM,
-    NO_PRICE,
-    price_and_gain,
-)
+from cdna.rules.pricing import BASKET_ITEM, NO_PRICE, price_and_gain
 
 
 def new_basket(tables: MarketTables) -> Rows:

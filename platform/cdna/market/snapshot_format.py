@@ -89,13 +89,13 @@ def _columns(document: Document) -> Snapshot:
         if str(party.id) in seen:
             raise InputError(f"duplicate id {quoted(party.id)}. Give each party its own.")
         seen.add(str(party.id))
-    buyers = buyer_columns(document.buyers)
-    sellers = seller_columns(document.sellers, document.channels)
+    buyers = _buyers(document.buyers)
+    sellers = _sellers(document.sellers, document.channels)
     overrides = _overrides(document.links, buyers, sellers)
     return Snapshot(document.channels, document.settings, buyers, sellers, overrides)
 
 
-def buyer_columns(entries: Sequence[BuyerEntry]) -> Buyers:
+def _buyers(entries: Sequence[BuyerEntry]) -> Buyers:
     return Buyers(
         id=[str(entry.id) for entry in entries],
         max_gb=np.array([math.inf if e.max_gb is None else e.max_gb for e in entries], float),
@@ -103,7 +103,7 @@ def buyer_columns(entries: Sequence[BuyerEntry]) -> Buyers:
     )
 
 
-def seller_columns(entries: Sequence[SellerEntry], channels: int) -> Sellers:
+def _sellers(entries: Sequence[SellerEntry], channels: int) -> Sellers:
     return Sellers(
         id=[str(entry.id) for entry in entries],
         availability=_availability(entries, np.ones((len(entries), channels)), "sellers"),

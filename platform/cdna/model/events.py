@@ -6,16 +6,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from cdna.documents.validation import Strict
-from cdna.model.ranges import (
-    MAX_CHANNELS,
-    MAX_PLAN_GB,
-    Coordinate,
-    Credits,
-    Decibels,
-    Gigabytes,
-    Id,
-    Share,
-)
+from cdna.model import ranges
 from cdna.model.reasons import Reason
 from cdna.model.records import Count, QosClass
 from cdna.model.units import DAY_S
@@ -37,7 +28,7 @@ class Event(Strict, frozen=True, tag_field="type", tag=str.lower, omit_defaults=
 class Register(Event, frozen=True):
     """Introduce a user, with the address that stands for it on the chain."""
 
-    user: Id
+    user: ranges.Id
     address: HexAddress
     qos_class: QosClass = 1
 
@@ -45,42 +36,42 @@ class Register(Event, frozen=True):
 class _Order(Event, frozen=True):
     """The fields that a bid and an offer share: who, where, when, and the size of the plan."""
 
-    user: Id
-    x: Coordinate
-    y: Coordinate
+    user: ranges.Id
+    x: ranges.Coordinate
+    y: ranges.Coordinate
     start_s: Offset = 0.0
     duration_s: Duration | None = None
-    plan_gb: Gigabytes = 10.0
+    plan_gb: ranges.Gigabytes = 10.0
 
 
 class Bid(_Order, frozen=True):
     """Ask for data from `start_s` into each of the next `rounds` rounds, in place of any order."""
 
-    min_sinr_db: Decibels = 10.0
-    max_gb: Annotated[float, Meta(ge=1e-9, le=MAX_PLAN_GB)] | None = None
+    min_sinr_db: ranges.Decibels = 10.0
+    max_gb: Annotated[float, Meta(ge=1e-9, le=ranges.MAX_PLAN_GB)] | None = None
     rounds: Rounds = 1
 
 
 class Offer(_Order, frozen=True):
     """Offer to relay. `plan_gb` and `spare_gb` are for a whole billing period, before any sale."""
 
-    spare_gb: Gigabytes | None = None
-    availability: Annotated[list[Share], Meta(max_length=MAX_CHANNELS)] | None = None
-    plan_price: Credits = 1.0
-    energy_cost: Credits = 0.0
+    spare_gb: ranges.Gigabytes | None = None
+    availability: Annotated[list[ranges.Share], Meta(max_length=ranges.MAX_CHANNELS)] | None = None
+    plan_price: ranges.Credits = 1.0
+    energy_cost: ranges.Credits = 0.0
     rounds: Rounds = 1
 
 
 class Withdraw(Event, frozen=True):
     """Take back the user's bid or offer."""
 
-    user: Id
+    user: ranges.Id
 
 
 class Channel(Event, frozen=True):
     """Open or close a channel throughout the market."""
 
-    channel: Annotated[int, Meta(ge=0, lt=MAX_CHANNELS)]
+    channel: Annotated[int, Meta(ge=0, lt=ranges.MAX_CHANNELS)]
     open: bool
 
 
@@ -103,9 +94,9 @@ class Proof(Strict, frozen=True):
 class Report(Event, frozen=True):
     """The share of a trade that the other side delivered, or paid."""
 
-    user: Id
+    user: ranges.Id
     trade: Count
-    share: Share
+    share: ranges.Share
     proof: Proof | None = None
 
 

@@ -4,16 +4,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from hashlib import sha256
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
-import cdna
-from cdna.numeric.arrays import (
-    Bools,
-)
+from cdna.numeric.arrays import Bools
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -47,7 +45,7 @@ def _compile(function: F, **options: Any) -> F:
     compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # No folder can be written, so every run compiles.
         compiled.enable_caching()
-        compiled._cache._cache_file._version += source_hash(Path(cdna.__file__).parent)
+        compiled._cache._cache_file._version += source_hash(Path(str(files("cdna"))))
     return cast(F, compiled)
 
 

@@ -13,6 +13,7 @@ from cdna.documents.atomic import PARTIAL_SUFFIX, write_text
 from cdna.documents.reading import read_json
 from cdna.documents.validation import validated
 from cdna.errors import InputError, StorageError
+from cdna.identity.keys import device_key
 from cdna.runs.summary import Summary
 from cdna.settings import Settings, differences
 
@@ -39,6 +40,10 @@ class Manifest(msgspec.Struct, kw_only=True):
     dishonest: list[str] = []
     """Those of them that the replay made unreliable, or cheats."""
 
+    def names(self) -> dict[str, str]:
+        """Return each user's id by its address."""
+        return {device_key(self.settings.seed, user).address: user for user in self.users}
+
 
 class RunFolder:
     def __init__(self, path: Path) -> None:
@@ -54,7 +59,7 @@ class RunFolder:
     def existing(cls, path: Path) -> Self:
         folder = cls(path)
         if not (folder.is_replay or folder.chain.is_file()):
-            raise InputError(f"{path}: not a run folder. Give the --out of a replay.")
+            raise InputError(f"{path}: not a run folder. Give the `out=` of a replay.")
         return folder
 
     def manifest(self) -> Manifest:
@@ -85,16 +90,16 @@ class RunFolder:
     def check_free(self, resume: bool) -> None:
         """Refuse a folder whose contents a replay would destroy."""
         if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{self.path}: is a file. Give --out a new folder.")
+            raise InputError(f"{self.path}: is a file. Give `out=` a new folder.")
         if self._manifest.exists():
             if not resume:
                 raise InputError(
-                    f"{self.path}: already holds a run. Pass --resume to go on with it, "
-                    "or give --out a new folder."
+                    f"{self.path}: already holds a run. Pass `resume=True` to go on with it, "
+                    "or give `out=` a new folder."
                 )
         elif any(e.name != _LOCK and not self._is_scratch(e) for e in self.path.glob("*")):
             raise InputError(
-                f"{self.path}: is not empty, and holds no run. Give --out a new folder."
+                f"{self.path}: is not empty, and holds no run. Give `out=` a new folder."
             )
 
     @contextmanager
@@ -134,14 +139,14 @@ class RunFolder:
         if changed := differences(begun.settings, now.settings):
             raise InputError(
                 f"{self.path}: was begun with other settings: {'; '.join(changed)}. "
-                f"Resume with --settings {self.path / 'settings.toml'}."
+                f"Resume with `settings={self.path / 'settings.toml'}`."
             )
         if (begun.stream is None) != (now.stream is None):
             way = "with" if begun.stream else "without"
-            raise InputError(f"{self.path}: was begun {way} --kafka. Resume {way} it.")
+            raise InputError(f"{self.path}: was begun {way} `kafka=`. Resume {way} it.")
         if begun.ledger != now.ledger:
             raise InputError(
-                f"{self.path}: was begun with --ledger {begun.ledger}. Resume with that."
+                f"{self.path}: was begun with `ledger={begun.ledger}`. Resume with that."
             )
 
 

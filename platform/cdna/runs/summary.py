@@ -18,10 +18,11 @@ _NO_TRADES = {
 }
 
 
-class Chain(msgspec.Struct):
+class ChainSummary(msgspec.Struct):
     head: str
     transactions: int
     gas_used: int
+    """The gas that the batches used. Deploying the contract is not counted."""
     contract: str | None = None
 
 
@@ -42,7 +43,7 @@ class Summary(msgspec.Struct, kw_only=True):
     why_no_trades: str | None = None
     assumed: list[str]
     digest: str = ""
-    chain: Chain | None = None
+    chain: ChainSummary | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return dict(msgspec.to_builtins(self))

@@ -1,31 +1,35 @@
 """Adding up a replay as it goes."""
 
 from collections import Counter
-from collections.abc import Sequence
 
+from cdna.engine import ClosedRound
 from cdna.model.digest import Digest
-from cdna.model.events import Unmatched
 from cdna.model.records import Report, Round, Side, Trade
 from cdna.model.units import BYTES_PER_GB, POINTS, iso_time
-from cdna.runs.summary import Chain, Summary, why_no_trades
+from cdna.runs.sinks import ReplayedRound
+from cdna.runs.summary import ChainSummary, Summary, why_no_trades
 from cdna.simulation.assumptions import assumptions
 from cdna.simulation.feed import Feed
 
 
 class Totals:
-    def __init__(self, digest: Digest) -> None:
-        self.rounds = 0
-        """Those in which anyone bid or offered, in any market."""
-        self._digest = digest
+    def __init__(self, digest: Digest | None = None) -> None:
+        """`digest` covers the earlier history, if the replay continues markets from a chain."""
+        self._digest = digest or Digest()
+        self._rounds: set[int] = set()
         self._unmatched = Counter[str]()
         self._unstable: set[int] = set()
         self._unreported: dict[tuple[str, int], int] = {}
         self._trades = self._agreed_bytes = self._delivered_bytes = 0
 
-    def add_result(self, number: int, unmatched: Sequence[Unmatched], unstable: bool) -> None:
-        self._unmatched.update(each.reason.value for each in unmatched)
-        if unstable:
-            self._unstable.add(number)
+    def add_round(self, replayed: ReplayedRound[ClosedRound]) -> None:
+        """Count a round's unmatched bids. The round itself counts if anything was sent to it."""
+        fed, result, _ = replayed
+        self._unmatched.update(each.reason.value for each in result.unmatched)
+        if fed.events[result.market]:
+            self._rounds.add(fed.number)
+        if result.unstable:
+            self._unstable.add(fed.number)
 
     def add_records(self, round_: Round) -> None:
         self._digest.add(round_)
@@ -38,22 +42,20 @@ class Totals:
                 agreed = self._unreported.pop((round_.market, record.trade))
                 self._delivered_bytes += agreed * record.share // POINTS
 
-    def summary(self, feed: Feed, chain: Chain | None) -> Summary:
-        trace, settings = feed.trace, feed.settings
+    def summary(self, feed: Feed, chain: ChainSummary | None = None) -> Summary:
+        trace, settings, users = feed.trace, feed.settings, len(feed.trace.users)
         return Summary(
             **trace.counts(),
             origin=iso_time(feed.origin_s),
             scheme=settings.scheme,
-            rounds=self.rounds,
+            rounds=len(self._rounds),
             bids=self._trades + self._unmatched.total(),
             trades=self._trades,
             volume_gb=self._agreed_bytes / BYTES_PER_GB,
             delivered_gb=self._delivered_bytes / BYTES_PER_GB,
             unmatched=dict(sorted(self._unmatched.items())),
             unstable_rounds=len(self._unstable),
-            why_no_trades=None
-            if self._trades
-            else why_no_trades(self._unmatched, len(trace.users)),
+            why_no_trades=None if self._trades else why_no_trades(self._unmatched, users),
             assumed=assumptions(trace, settings),
             digest=self._digest.hex(),
             chain=chain,

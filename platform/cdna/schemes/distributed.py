@@ -8,7 +8,7 @@ from cdna.schemes.problem import Problem
 from cdna.schemes.seller_prices import priced_outcome
 from cdna.solvers.search.annealing import anneal, cooling
 from cdna.solvers.search.matching import empty_matching, take_in_order
-from cdna.solvers.search.proposals import price_matching, settle
+from cdna.solvers.search.proposals import price_matching, stabilise_market
 
 _WARM_SWEEPS = 2
 _FEWEST_SWEEPS, _MOST_TRIES = 24, 6
@@ -32,5 +32,5 @@ def _attempt(problem: Problem, noise: Floats, margin: float, seed: int) -> Outco
     take_in_order(network.tables, matching, problem.previous)
     anneal(network, matching, noise, margin, seed)
     prices = price_matching(network.tables, matching)
-    settle(network, matching, prices, seed)
+    stabilise_market(network, matching, prices, seed)
     return priced_outcome(network, matching, prices)

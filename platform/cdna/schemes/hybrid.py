@@ -18,11 +18,8 @@ def hybrid(problem: Problem) -> Outcome:
     terms, agreed = bargains(network)
     links = tables.all_links()
     links = links[np.isin(tables.links["pair"][links], agreed)]
-    rows, facts, available = (
-        tables.links[links],
-        link_facts(tables, links),
-        network.availability(links),
-    )
+    rows, facts = tables.links[links], link_facts(tables, links)
+    available = network.availability(links)
     agreed_gb, data_price = terms["volume_gb"][rows["pair"]], terms["price"][rows["pair"]]
     arriving_gb = facts["q_min"] = facts["q_max"] = available * agreed_gb
     all_agreed_gb = terms["volume_gb"][agreed].sum()

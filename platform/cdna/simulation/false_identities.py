@@ -79,11 +79,8 @@ def _in_hideouts(rows: Sessions, gang: Ints, everyone: Sessions, settings: Setti
     """Each gang claims to be at a spot of its own, north of everyone, free of interference."""
     step_m = 3 * radio_of(settings.market).reach_m
     line, place = np.divmod(gang, 32)
-    x = (
-        np.median(everyone.x)
-        + (place - 16) * step_m
-        + rows.sells * min(_APART_M, settings.market.range_m)
-    )
+    x = np.median(everyone.x) + (place - 16) * step_m
+    x += rows.sells * min(_APART_M, settings.market.range_m)
     return rows._replace(x=x, y=everyone.y.max() + (line + 1) * step_m)
 
 

@@ -1,10 +1,11 @@
 """A trace, cut into rounds of bids and offers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from cdna.identity.signing import Domain
 from cdna.market.neighbours import Points, pairs_in_range
 from cdna.model import events
 from cdna.model.ranges import MAX_PLAN_GB
@@ -12,7 +13,7 @@ from cdna.model.records import qos_class
 from cdna.model.units import BYTES_PER_GB
 from cdna.numeric.arrays import NONE, Bools, Floats, Ints
 from cdna.settings import Settings
-from cdna.simulation.delivery import Delivery, simulate_delivery
+from cdna.simulation.devices import Devices
 from cdna.simulation.false_identities import with_false_identities
 from cdna.simulation.population import Population
 from cdna.simulation.presence import presence
@@ -47,11 +48,11 @@ class Feed:
         self,
         trace: Trace,
         settings: Settings,
-        address_of: Callable[[str], str],
+        domain: Domain | None = None,
         origin_s: int | None = None,
     ) -> None:
-        """Rounds count from `origin_s`, or else from the trace's first."""
-        self.trace, self.settings, self._address_of = trace, settings, address_of
+        """Reports are signed for `domain`, if given. Rounds count from `origin_s`, if given."""
+        self.trace, self.settings, self.devices = trace, settings, Devices(settings.seed, domain)
         self.population = Population(trace.users, settings)
         sessions = self._completed(presence(trace, settings, self.population.keys))
         self._sessions = sessions = with_false_identities(sessions, self.population, settings)
@@ -63,13 +64,11 @@ class Feed:
         self.origin_s = first_s if origin_s is None else origin_s
         self._first = (sessions.start_ms - self.origin_s * _MS) // round_ms
         self._last = (sessions.end_ms - 1 - self.origin_s * _MS) // round_ms
-        self.first_round = int(self._first[0])
 
     def __len__(self) -> int:
         reach = np.maximum.accumulate(self._last + 1)
-        return int(
-            reach[-1] + 1 - self.first_round - np.maximum(self._first[1:] - reach[:-1] - 1, 0).sum()
-        )
+        empty = np.maximum(self._first[1:] - reach[:-1] - 1, 0).sum()
+        return int(reach[-1] + 1 - self._first[0] - empty)
 
     def __iter__(self) -> Iterator[FeedRound]:
         registered: set[tuple[int, int]] = set()
@@ -85,9 +84,6 @@ class Feed:
             closing = sorted({*orders, *trading})
             yield FeedRound(number, time_s, {market: orders.get(market, []) for market in closing})
             trading, begun, number = list(orders), upto, number + 1
-
-    def delivery(self, matches: Sequence[events.Match], time_s: int) -> Delivery:
-        return simulate_delivery(self.population, self.settings, matches, time_s)
 
     def _completed(self, sessions: Sessions) -> Sessions:
         """`sessions`, with the population's traits wherever the trace gives none."""
@@ -161,7 +157,9 @@ class Feed:
             sent = by_market.setdefault(self.trace.markets[market], [])
             if (market, user) not in registered:
                 registered.add((market, user))
-                sent.append(events.Register(name, self._address_of(name), qos_class(min_sinr_db)))
+                sent.append(
+                    events.Register(name, self.devices.address_of(name), qos_class(min_sinr_db))
+                )
             order = (name, x, y, start_s, duration_s, plan_gb)
             if sells:
                 terms = (next(availability), devices.plan_price, devices.energy_cost)

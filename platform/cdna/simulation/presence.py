@@ -72,7 +72,7 @@ def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) ->
     counts = (until_ms - 1) // round_ms - from_ms // round_ms + 1
     if counts.sum() > MAX_TRACK_ROUNDS:
         raise InputError(
-            f"the tracks span over {MAX_TRACK_ROUNDS:,} rounds in all. Pass a longer --round."
+            f"the tracks span over {MAX_TRACK_ROUNDS:,} rounds in all. Pass a longer `round_s=`."
         )
     stretch = np.repeat(np.arange(len(first)), counts)
     number = ranges(from_ms // round_ms, counts)

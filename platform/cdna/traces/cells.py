@@ -94,11 +94,9 @@ class Cells:
         return np.array(self._lines)
 
     def names(self, field: str, default: int = NONE) -> Ints:
-        return (
-            np.array(self._named[field])
-            if field in self._named
-            else np.full(len(self._lines), default)
-        )
+        if field in self._named:
+            return np.array(self._named[field])
+        return np.full(len(self._lines), default)
 
     def sells(self) -> Floats:
         return np.array(self._sells) if self._sells else self.values("role")
@@ -121,11 +119,9 @@ class Cells:
         if "duration" not in self._numbers:
             return times[0], times[-1]
         length_s = self.values("duration", UNIT_S)
-        return (
-            (times[0], times[0] + length_s)
-            if given == ["start"]
-            else (times[0] - length_s, times[0])
-        )
+        if given == ["start"]:
+            return times[0], times[0] + length_s
+        return times[0] - length_s, times[0]
 
     def position(self, notes: list[str]) -> tuple[Floats, Floats, bool | None]:
         """x, y, and whether they are longitude and latitude, which is None if there are none."""
@@ -166,11 +162,9 @@ class Cells:
         if not is_blank(row[self._layout.width :]):
             return Skip.TOO_MANY_CELLS
         status = self._layout.columns.get("status")
-        return (
-            Skip.NOT_STOPPED
-            if status and text_of(row[status.position]).lower() not in ("stop", "2", "")
-            else None
-        )
+        if status and text_of(row[status.position]).lower() not in ("stop", "2", ""):
+            return Skip.NOT_STOPPED
+        return None
 
     def _name_adder(self, field: str, namers: Namers) -> Callable[[Cell], None]:
         append, number = self._named[field].append, getattr(namers, field).number

@@ -42,7 +42,7 @@ class Text(NamedTuple):
                 yield line.lstrip("\ufeff").rstrip("\x1a")
         except UnicodeError:
             raise InputError(
-                f"{self.name}: not valid {self.encoding} text. Name its encoding with --encoding."
+                f"{self.name}: not valid {self.encoding} text. Name its encoding with `encoding=`."
             ) from None
         finally:
             if not self.file.closed:
@@ -59,7 +59,7 @@ def as_text(name: str, file: IO[bytes], given: str | None) -> Text:
             "".encode(encoding)
         except (LookupError, ValueError):
             raise InputError(
-                f"--encoding: {quoted(given)} is unknown. Try cp1252 or gbk."
+                f"`encoding=`: {quoted(given)} is unknown. Try cp1252 or gbk."
             ) from None
     elif encoding == "utf-8-sig" and foreign:
         _refuse_damaged_utf8(name, foreign)
@@ -102,7 +102,7 @@ def _refuse_damaged_utf8(name: str, words: list[bytes]) -> None:
     if 2 * len(damaged) <= len(texts):
         raise InputError(
             f"{name}: is UTF-8 but for a stray byte in {quoted((damaged or texts)[0])}. Mend that, "
-            "or name another encoding with --encoding."
+            "or name another encoding with `encoding=`."
         )
 
 

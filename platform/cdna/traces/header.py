@@ -91,7 +91,7 @@ def known_titles(row: Sequence[Cell]) -> int:
 
 
 def find_layout(name: str, head: Sequence[Sequence[Cell]], columns: str | None) -> Layout:
-    """The layout of the table that begins with the rows `head`, under the option --columns."""
+    """The layout of the table that begins with the rows `head`, as `columns` describes it."""
     if all(map(is_blank, head)):
         raise InputError(f"{name}: the file is empty. A trace needs a header and a row.")
     if columns and "=" not in columns:
@@ -106,8 +106,8 @@ def find_layout(name: str, head: Sequence[Sequence[Cell]], columns: str | None) 
         first = ", ".join(map(text_of, next(row for row in head if not is_blank(row))))
         raise InputError(
             f"{name}: no header found; the first row is {quoted(first)}. Name the columns in "
-            "order, as in --columns user,start,end,lat,lon, or map them, as in --columns "
-            "user=imsi,start=t0."
+            'order, as in `columns="user,start,end,lat,lon"`, or map them, as in '
+            '`columns="user=imsi,start=t0"`.'
         )
     row = scores.index(max(scores))
     titles = [text_of(cell) for cell in head[row]]
@@ -118,7 +118,7 @@ def _field(name: str) -> str:
     found = meaning(name)
     if found is None:
         raise InputError(
-            f"--columns: no field is called {quoted(name)}. {suggestion(name, FIELDS)}"
+            f"`columns=`: no field is called {quoted(name)}. {suggestion(name, FIELDS)}"
         )
     return found[0]
 
@@ -126,17 +126,19 @@ def _field(name: str) -> str:
 def _mapping(option: str) -> dict[str, str]:
     pairs = [part.partition("=") for part in option.split(",")]
     if not all(title.strip() for _, _, title in pairs):
-        raise InputError("--columns: either list every column, or write each as field=title.")
+        raise InputError("`columns=`: either list every column, or write each as field=title.")
     return {_field(field.strip()): title.strip() for field, _, title in pairs}
 
 
 def _in_order(name: str, head: Sequence[Sequence[Cell]], names: list[str]) -> Layout:
     columns = {_field(each): Column(at, each) for at, each in enumerate(names) if each != "-"}
     if len(columns) < len(names) - names.count("-"):
-        raise InputError("--columns: a field is named twice. Write - for a column to leave out.")
+        raise InputError("`columns=`: a field is named twice. Write - for a column to leave out.")
     width = max(map(len, head))
     if width < len(names):
-        raise InputError(f"{name}: --columns names {len(names)} columns, and the file has {width}.")
+        raise InputError(
+            f"{name}: `columns=` names {len(names)} columns, and the file has {width}."
+        )
     return Layout(columns, width, 0)
 
 
@@ -159,7 +161,7 @@ def _recognise(name: str, titles: list[str], mapping: dict[str, str]) -> dict[st
         if best.get(field) == rank and field not in ("name", "time"):
             raise InputError(
                 f"{name}: two columns could be {field}: {quoted(columns[field].title)} and "
-                f"{quoted(titles[at])}. Rename one, or choose with --columns {field}=TITLE."
+                f'{quoted(titles[at])}. Rename one, or choose with `columns="{field}=TITLE"`.'
             )
         if field not in columns:
             columns[field], best[field] = Column(at, titles[at], unit), rank

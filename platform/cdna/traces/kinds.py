@@ -65,8 +65,7 @@ def _position(name: str, columns: Columns) -> Columns:
 def _require(name: str, columns: Columns, *fields: str) -> None:
     if missing := [field for field in fields if field not in columns]:
         raise InputError(
-            f"{name}: no column for {' and '.join(map(quoted, missing))}. A trace needs "
-            "user, start "
-            "and end (or time), and lat,lon or x,y or cell. If it has another title, pass "
-            f"--columns {missing[0]}=TITLE."
+            f"{name}: no column for {' and '.join(map(quoted, missing))}. A trace needs user, "
+            "start and end (or time), and lat,lon or x,y or cell. If it has another title, pass "
+            f'`columns="{missing[0]}=TITLE"`.'
         )

@@ -59,8 +59,8 @@ def read_ratings(path: Path, scale: tuple[float, float], options: ReadOptions) -
     problems = {
         0: (np.array([names_nothing(row[0]) for row in rows]), "is no id"),
         1: (np.array([names_nothing(row[1]) for row in rows]), "is no id"),
-        2: (~((share >= 0) & (share <= 1)), f"is not a number within --scale={low:g}:{high:g}"),
-        3: (~np.isfinite(time_s), "is no time. See --time-format"),
+        2: (~((share >= 0) & (share <= 1)), f"is not a number within the scale, {low:g}:{high:g}"),
+        3: (~np.isfinite(time_s), "is no time. See `time_format=`"),
     }
     for column, (wrong, problem) in problems.items():
         for row in np.flatnonzero(wrong)[:1]:

@@ -20,10 +20,10 @@ from cdna.traces.times import check_time_format
 from cdna.traces.trace import EXAMPLES_KEPT, Sessions, Skip, Skipped, Trace
 
 _ADVICE = {
-    Skip.UNREADABLE_TIME: " Give the times' form with --time-format.",
+    Skip.UNREADABLE_TIME: " Give the times' form with `time_format=`.",
     Skip.TOO_MANY_CELLS: " Quote the cells that hold the delimiter.",
     Skip.BAD_POSITION: " Check that latitude and longitude are in degrees, and not swapped. If the "
-    "column names places, pass --columns cell=TITLE.",
+    'column names places, pass `columns="cell=TITLE"`.',
 }
 
 
@@ -47,7 +47,7 @@ def read_trace(paths: Sequence[Path], options: ReadOptions | None = None) -> Tra
     if not timed:
         raise InputError(
             f"{paths[0]}: lists places, and no times. Give it beside a trace, as "
-            "--sellers or --sites."
+            "`sellers=` or `sites=`."
         )
     return _combine(timed, sites, read(options.sellers, for_lists, Kind.PLACES), namers)
 
@@ -85,17 +85,8 @@ def _combine(
     parts = (rows.take(~duplicate & ~is_track), rows.take(~duplicate & is_track), fixed)
     sessions, tracks, fixed = (part.take(np.lexsort(part[::-1])) for part in parts)
     skipped = {reason: skipped[reason] for reason in Skip if reason in skipped}
-    return Trace(
-        users,
-        markets,
-        sessions,
-        tracks,
-        fixed,
-        skipped,
-        notes,
-        [each.found for each in everything],
-        degrees,
-    )
+    tables = [each.found for each in everything]
+    return Trace(users, markets, sessions, tracks, fixed, skipped, notes, tables, degrees)
 
 
 def _name_lone_tracks(timed: list[Reading], namers: Namers, notes: list[str]) -> None:
@@ -151,9 +142,9 @@ def _duplicates(rows: Sessions, is_track: Bools, remainder: Floats) -> Bools:
 
 def _count(skipped: dict[Skip, Skipped], reason: Skip, name: str, lines: list[int]) -> None:
     if lines:
-        tally = skipped.setdefault(reason, Skipped())
-        tally.count += len(lines)
-        tally.first += [f"{name}:{line}" for line in lines[: EXAMPLES_KEPT - len(tally.first)]]
+        counted = skipped.setdefault(reason, Skipped())
+        counted.count += len(lines)
+        counted.first += [f"{name}:{line}" for line in lines[: EXAMPLES_KEPT - len(counted.first)]]
 
 
 def _in_degrees(readings: list[Reading]) -> bool:

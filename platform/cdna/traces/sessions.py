@@ -128,17 +128,8 @@ def _reading(table: Table, found: Found, cells: Cells, namers: Namers) -> Readin
             np.diff(sessions.start_ms) <= LONGEST_SESSION_S * 1e3
         )
         sessions.end_ms[:-1] += goes_on * np.maximum(np.diff(sessions.start_ms), 0)
-    return Reading(
-        found,
-        kind,
-        sessions,
-        cell[used],
-        remainder[used],
-        lines[used],
-        in_degrees,
-        cells.skipped,
-        notes,
-    )
+    kept = (cell[used], remainder[used], lines[used])
+    return Reading(found, kind, sessions, *kept, in_degrees, cells.skipped, notes)
 
 
 def _chosen(name: str, cells: Cells, field: str, used: Bools) -> Floats:

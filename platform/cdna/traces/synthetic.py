@@ -30,10 +30,10 @@ _ZERO_LENGTH, _AT_ZERO, _FAR_AWAY, _DUPLICATE = 0.10, 0.04, 0.01, 0.01
 
 def session_count(users: int, hours: float) -> int:
     if users < 1 or not 0 < hours <= 24 * 366:
-        raise InputError("--users must be at least 1, and --hours above 0 and at most a year's.")
+        raise InputError("`users=` must be at least 1, and `hours=` above 0 and at most a year's.")
     count = max(round(min(users, 2 * MAX_SESSIONS) * SESSIONS_PER_USER_DAY * hours / 24), users)
     if count > MAX_SESSIONS:
-        raise InputError(f"that is over {MAX_SESSIONS:,} sessions. Lower --users or --hours.")
+        raise InputError(f"that is over {MAX_SESSIONS:,} sessions. Lower `users=` or `hours=`.")
     return count
 
 

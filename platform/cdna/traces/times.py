@@ -90,7 +90,7 @@ class TimeColumn:
 def check_time_format(time_format: str | None) -> None:
     if time_format and "%" not in time_format and time_format not in (*UNIT_S, _SERIAL):
         raise InputError(
-            f"--time-format: {quoted(time_format)} is neither a pattern such as "
+            f"`time_format=`: {quoted(time_format)} is neither a pattern such as "
             '"%d/%m/%Y %H:%M" nor one of seconds, milliseconds, minutes, hours and serial.'
         )
 
@@ -147,8 +147,8 @@ def _day_comes_first(name: str, columns: list[TimeColumn], notes: list[str]) -> 
     clock = ["", " %H:%M", " %H:%M:%S"][min(match.string.count(":"), 2)]
     raise InputError(
         f"{name}: {quoted(match.string)} in column {quoted(title)} could have its day or its month "
-        f"first{', and the file has both' if day_first else ''}. Pass --time-format "
-        f'"{pattern}{clock}", or the same with %d and %m swapped.'
+        f"first{', and the file has both' if day_first else ''}. Pass "
+        f'`time_format="{pattern}{clock}"`, or the same with %d and %m swapped.'
     )
 
 
@@ -203,7 +203,7 @@ def _unit_of(name: str, title: str, numbers: Floats, times: list[Floats], notes:
         example = numbers[fraction > 0][0]
         raise InputError(
             f"{name}: {example:.2f} in column {quoted(title)} could be a time of day or a number "
-            'of seconds. Pass --time-format "%H.%M", or --time-format seconds.'
+            'of seconds. Pass `time_format="%H.%M"`, or `time_format="seconds"`.'
         )
     notes.append(f"Times in {name} are read as seconds from the start. See --time-format.")
     return "s"

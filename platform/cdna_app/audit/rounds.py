@@ -36,12 +36,8 @@ def why(folder: RunFolder, db: sqlite3.Connection, user: str, time_s: int) -> di
     for market, origin_s, round_s in db.execute(query, (user,)).fetchall():
         number = (time_s - origin_s) // round_s
         if (kept := _checked(folder, db, market, number)) and (lot := _lot(kept, user)):
-            when = {
-                "market": market,
-                "round": number,
-                "time": iso_time(origin_s + number * round_s),
-            }
-            answers.append({"user": user, **when, **lot})
+            time = iso_time(origin_s + number * round_s)
+            answers.append({"user": user, "market": market, "round": number, "time": time, **lot})
     absent = {
         "matched": False,
         "reason": "not_present",

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING
 from cdna.documents.atomic import new_database
 from cdna.documents.reading import open_read_only
 from cdna.errors import FaultError, InputError, StorageError
+from cdna.identity.keccak import keccak
+from cdna.identity.keys import Key
 from cdna.runs.folder import RunFolder
 from cdna_app.cache import cache_folder
+from cdna_ledger.chain.location import LedgerLocation
+from cdna_ledger.chain.urls import public_part
 from cdna_ledger.index.schema import is_current
 
 if TYPE_CHECKING:  # A query that finds its index does not wait for web3 to load.
-    from cdna.identity.keys import Key
     from cdna_ledger.chain.contract import Ledger
     from cdna_ledger.chain.operator import Operator
 
@@ -31,14 +34,17 @@ class AuditSource:
     def replay(self) -> RunFolder | None:
         return self.folder if self.folder and self.folder.is_replay else None
 
+    def kept_rounds(self) -> RunFolder:
+        """Return the replay's folder, which is the only source that has the rounds' snapshots."""
+        if self.replay is None:
+            raise InputError(
+                "the chain holds no positions and no bids, so this needs the folder of a replay."
+            )
+        return self.replay
+
     def names(self) -> dict[str, str] | None:
         """Users' ids by address, which only a replay's folder knows."""
-        from cdna.identity.keys import device_key
-
-        if self.replay is None:
-            return None
-        manifest = self.replay.manifest()
-        return {device_key(manifest.settings.seed, user).address: user for user in manifest.users}
+        return self.replay.manifest().names() if self.replay else None
 
     def end(self) -> int | None:
         """Where a finished run on a node ends, since its contract may go on."""
@@ -46,28 +52,16 @@ class AuditSource:
             return self.replay.manifest().base + chain.transactions if chain.contract else None
         return None
 
-    @contextmanager
-    def ledger(self) -> Iterator["Ledger"]:
-        from cdna_ledger.chain.embedded import read_embedded
-        from cdna_ledger.chain.node import read_node
-
-        if isinstance(place := self._place(), Path):
-            with read_embedded(place) as ledger:
-                yield ledger
-        else:
-            yield read_node(*place)
+    def ledger(self) -> AbstractContextManager["Ledger"]:
+        return self._location().read()
 
     @contextmanager
-    def operator(self, key: "Key | None") -> Iterator["Operator"]:
+    def operator(self, key: Key | None) -> Iterator["Operator"]:
         """`key` sends to a node. The embedded chain has its own."""
-        from cdna_ledger.chain.embedded import operate_embedded
-        from cdna_ledger.chain.node import operate_node
-
-        if isinstance(place := self._place(), Path):
-            with RunFolder(place.parent).locked(), operate_embedded(place) as operator:
-                yield operator
-        else:
-            yield operate_node(*place, key)
+        location = self._location()
+        lock = self.folder.locked() if self.folder and location.kind != "node" else nullcontext()
+        with lock, location.operate(key) as operator:
+            yield operator
 
     @contextmanager
     def index(self) -> Iterator[sqlite3.Connection]:
@@ -75,7 +69,7 @@ class AuditSource:
         path = self.replay.index if self.replay and self.replay.finished else self._cached_index()
         if not is_current(path):
             with suppress(StorageError):  # A folder that cannot be written can still be audited.
-                self._write(path, self.end())
+                self.write_index(path, self.end())
         kept = is_current(path)
         try:
             with closing(open_read_only(path) if kept else sqlite3.connect("")) as db:
@@ -85,11 +79,7 @@ class AuditSource:
         except sqlite3.DatabaseError as error:
             raise FaultError(f"{path}: {error}. Delete it, and the chain rebuilds it.") from None
 
-    def write_index(self, end: int | None) -> None:
-        assert self.replay is not None
-        self._write(self.replay.index, end)
-
-    def _write(self, path: Path, end: int | None) -> None:
+    def write_index(self, path: Path, end: int | None) -> None:
         with new_database(path) as db:
             self._fill(db, end)
 
@@ -101,8 +91,6 @@ class AuditSource:
 
     def _cached_index(self) -> Path:
         """Named for the chain's head, so that it cannot be stale. Older ones are removed."""
-        from cdna.identity.keccak import keccak
-
         with self.ledger() as ledger:
             tip = ledger.tip()
             last_tx = ledger.batch(tip.batches - 1).tx if tip.batches else ""
@@ -113,21 +101,20 @@ class AuditSource:
             older.unlink(missing_ok=True)
         return path
 
-    def _place(self) -> Path | tuple[str, str]:
-        """The embedded chain's file, or a node's URL and a contract."""
-        if self.folder is None:
-            assert self.rpc is not None
-            assert self.contract is not None
-            return self.rpc, self.contract
-        manifest = self.replay and self.replay.manifest()
-        if manifest and manifest.ledger == "none":
-            raise InputError(
-                f"{self.folder.path}: was replayed with --ledger none, so it has no chain."
-            )
-        if manifest and manifest.contract:
-            return self.rpc or manifest.ledger, manifest.contract
+    def _location(self) -> LedgerLocation:
+        url, contract = self.rpc or "", self.contract
+        if self.replay:
+            manifest = self.replay.manifest()
+            url, contract = url or manifest.ledger, manifest.contract
+            if LedgerLocation(manifest.ledger).kind == "none":
+                raise InputError(
+                    f"{self.replay.path}: was replayed with --ledger none, so it has no chain."
+                )
+        if contract or self.folder is None:
+            public_part(url)  # This refuses whatever is not a URL.
+            return LedgerLocation(url, contract)
         if not self.folder.chain.exists():
             raise InputError(
                 f"{self.folder.chain}: is missing. If the replay was cut short, pass it --resume."
             )
-        return self.folder.chain
+        return LedgerLocation(file=self.folder.chain)

@@ -35,7 +35,7 @@ def verify_source(
         verdict.faults += _summary_faults(finished, verdict)
         if index is None and not verdict.faults:
             with suppress(StorageError):
-                source.write_index(end)
+                source.write_index(finished.index, end)
     elif source.replay:
         verdict.notes.append("The run is not finished. Replay with --resume to finish it.")
     return verdict

@@ -42,16 +42,10 @@ def in_words(found: dict[str, Any]) -> list[tuple[str, str]]:
         ("Time", f"{found['start']} to {found['end']}"),
     ]
     if area := found["area"]:
-        size = (
-            f"{area['width_m'] / 1000:,.2f} by {area['height_m'] / 1000:,.2f} km, "
-            "without far strays"
-        )
-        bounds = area[
-            "degrees"
-        ] and "; in all, latitude {0:g} to {2:g} and longitude {1:g} to {3:g}".format(
-            *area["degrees"]
-        )
-        facts.append(("Area", size + (bounds or "")))
+        km = f"{area['width_m'] / 1000:,.2f} by {area['height_m'] / 1000:,.2f} km"
+        degrees = "; in all, latitude {0:g} to {2:g} and longitude {1:g} to {3:g}"
+        bounds = degrees.format(*area["degrees"]) if area["degrees"] else ""
+        facts.append(("Area", f"{km}, without far strays{bounds}"))
     for reason, count in found["rows_skipped"].items():
         first = found["first_skipped"][reason]
         facts.append(

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -28,6 +29,8 @@ from cdna_app.cli.commands import (
     worker,
 )
 from cdna_app.cli.commands.options import command_group
+
+_ARGUMENT = re.compile(r"`(?P<name>[a-z_]+)=(?P<value>[^`]*)`")
 
 app = command_group("Trade spare mobile data and spectrum, replay traces, and audit the ledger.")
 app.command()(replay.demo)
@@ -75,7 +78,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as exit_:
         return int(exit_.code or 0)
     except CdnaError as error:
-        _complain(" ".join([str(error), *getattr(error, "__notes__", ())]))
+        message = " ".join([str(error), *getattr(error, "__notes__", ())])
+        _complain(_ARGUMENT.sub(_as_option, message))
         return error.exit_status
     except BrokenPipeError:
         pass
@@ -95,6 +99,13 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     gc.freeze()  # Or Python searches every object for cycles on its way out.
     sys.exit(status)
+
+
+def _as_option(argument: re.Match[str]) -> str:
+    """Spell a keyword argument that an error names as the option that sets it."""
+    option = "--" + argument["name"].removesuffix("_s").replace("_", "-")
+    value = re.sub(r'^"([\w,=]+)"$', r"\1", argument["value"])
+    return option if value in ("", "True") else f"{option} {value}"
 
 
 def _complain(message: str) -> None:

@@ -109,13 +109,5 @@ def _fetch_jars(folder: Path, tell: Callable[[str], None]) -> None:
         f"<project><modelVersion>4.0.0</modelVersion>{template.format('cdna', 'broker', 1)}"
         f"<dependencies>{wanted}</dependencies></project>"
     )
-    command = (
-        maven,
-        "-q",
-        "-B",
-        "-f",
-        folder / "pom.xml",
-        _COPY_JARS,
-        f"-DoutputDirectory={folder}",
-    )
-    ChildProcess("Maven", command, folder / "maven.log").finish()
+    options = ("-q", "-B", "-f", folder / "pom.xml", f"-DoutputDirectory={folder}")
+    ChildProcess("Maven", (maven, *options, _COPY_JARS), folder / "maven.log").finish()

@@ -39,8 +39,8 @@ def dev_cluster(
         config = Config(kafka=broker.address, patience_s=300)
         Broker(config).close()
         fields = {"kafka": broker.address, "data": folder / "chains"}
-        if ledger.is_node:
-            fields |= {"ledger": ledger.where, "confirmations": ledger.confirmations}
+        if ledger.location.kind == "node":
+            fields |= {"ledger": ledger.location.where, "confirmations": ledger.confirmations}
             fields |= {"operator_key": ledger.key.secret.hex()} if ledger.key else {}
         for role in ROLES:
             children.append(start_worker(role, folder / f"{role}.log", fields))

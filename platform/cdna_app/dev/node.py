@@ -30,17 +30,9 @@ class DevNode:
     def start(self, options: Sequence[object] = ()) -> ChildProcess:
         self._folder.mkdir(parents=True, exist_ok=True)
         files = ("--state", self._folder / "anvil.json", "--cache-path", self._folder / "cache")
-        command = (
-            self._anvil,
-            "--host",
-            LOOPBACK,
-            "--port",
-            self.port,
-            "--hardfork",
-            "prague",
-            "--quiet",
-        )
-        child = ChildProcess("anvil", (*command, *files, *options), self._folder / "anvil.log")
+        network = ("--host", LOOPBACK, "--port", self.port, "--hardfork", "prague")
+        command = (self._anvil, *network, "--quiet", *files, *options)
+        child = ChildProcess("anvil", command, self._folder / "anvil.log")
         child.wait_until(lambda: listens(self.port))
         return child
 

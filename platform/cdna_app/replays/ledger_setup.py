@@ -11,11 +11,13 @@ from msgspec.structs import replace
 from cdna.engine.charter import chartered
 from cdna.errors import InputError
 from cdna.identity.keys import Key
+from cdna.identity.signing import EMBEDDED, Domain
 from cdna.model.digest import Digest
 from cdna.model.units import iso_time
 from cdna.runs.folder import RunFolder
 from cdna.settings import Settings, differences
 from cdna.traces.trace import Trace
+from cdna_ledger.chain.location import LedgerLocation
 from cdna_ledger.recording.restore import Restored, restore
 
 if TYPE_CHECKING:  # A replay that leaves its chain to a scribe does not wait for web3 to load.
@@ -24,39 +26,41 @@ if TYPE_CHECKING:  # A replay that leaves its chain to a scribe does not wait fo
 
 
 class LedgerChoice(NamedTuple):
-    where: str = "embedded"
-    """embedded, none, or a node's URL."""
-    contract: str | None = None
+    """The ledger that the user asked for, with the key and the confirmations to use on a node."""
+
+    location: LedgerLocation = LedgerLocation()
     key: Key | None = None
     confirmations: int = 0
 
-    @property
-    def is_node(self) -> bool:
-        return self.where not in ("embedded", "none")
-
 
 class OpenLedger(NamedTuple):
-    """A run's hold on its ledger."""
+    """The ledger of a run that has begun, with the markets that it already holds."""
 
     choice: LedgerChoice
+    folder: RunFolder
     operator: "Operator | None"
-    """On a node."""
+    """The sender of transactions, if the ledger is on a node."""
     base: int
+    """How many batches the ledger had before this run."""
     restored: Restored
+
+    @property
+    def domain(self) -> Domain:
+        """The chain and the contract that signatures must name."""
+        return self.operator.ledger.domain if self.operator else EMBEDDED
 
     @contextmanager
     def recorder(self, chain: Path, *, sends: bool = True) -> Iterator["Recorder | None"]:
         """`chain` is the file for an embedded one. On a node, `sends=False` only watches."""
-        if self.choice.where == "none":
+        if self.choice.location.kind == "none":
             yield None
             return
         from cdna_ledger.recording.recorder import Recorder, embedded_recorder
         from cdna_ledger.recording.submitter import NodeSubmitter
 
         if self.operator:
-            submitter = NodeSubmitter(
-                self.operator, self.base, self.choice.confirmations, sends=sends
-            )
+            confirmations = self.choice.confirmations
+            submitter = NodeSubmitter(self.operator, self.base, confirmations, sends=sends)
             with TemporaryFile(dir=chain.parent, buffering=0) as spool:
                 yield Recorder(submitter, spool, self.base)
         else:
@@ -68,25 +72,23 @@ def open_ledger(
     choice: LedgerChoice, folder: RunFolder, trace: Trace, *, afresh: bool
 ) -> OpenLedger:
     """Reach the run's contract, or deploy one. With `afresh`, one that it deployed is given up."""
-    if not choice.is_node:
-        return OpenLedger(choice, None, 0, Restored({}, Digest()))
+    location, restored = choice.location, Restored({}, Digest())
+    if location.kind != "node":
+        return OpenLedger(choice, folder, None, 0, restored)
     from cdna_ledger.chain.node import operate_node
 
     manifest = folder.manifest()
-    known = None if afresh and not choice.contract else manifest.contract
-    if known and choice.contract not in (None, known):
+    known = None if afresh and not location.contract else manifest.contract
+    if known and location.contract not in (None, known):
         raise InputError(f"{folder.path}: was begun with --contract {known}. Resume with that.")
-    operator = operate_node(choice.where, known or choice.contract, choice.key)
+    operator = operate_node(location.where, known or location.contract, choice.key)
     operator.check_is_operator()
     base = manifest.base if known else operator.ledger.tip().batches
-    restored = (
-        restore(operator.ledger, base, trace.markets, manifest.settings)
-        if base
-        else Restored({}, Digest())
-    )
+    if base:
+        restored = restore(operator.ledger, base, trace.markets, manifest.settings)
     _check_can_go_on(restored, manifest.settings, trace)
     folder.amend(replace(manifest, contract=operator.ledger.domain.contract, base=base))
-    return OpenLedger(choice, operator, base, restored)
+    return OpenLedger(choice, folder, operator, base, restored)
 
 
 def _check_can_go_on(restored: Restored, settings: Settings, trace: Trace) -> None:

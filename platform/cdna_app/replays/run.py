@@ -1,29 +1,34 @@
-"""A trace through the market and onto the chain, by either transport."""
+"""A whole replay: the library's loop, joined to a run folder, a ledger and a report."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from cdna.errors import ServiceError, StorageError
-from cdna.identity.signing import EMBEDDED
-from cdna.runs.archive import writing_archive
+from cdna.numeric.threads import thread_count
+from cdna.runs.archive import Keep, writing_archive
 from cdna.runs.folder import Manifest, RunFolder
-from cdna.runs.summary import Chain, Summary
+from cdna.runs.in_process import InProcessMarkets
+from cdna.runs.loop import ReplayLoop
+from cdna.runs.sinks import archive_sink, records_sink
+from cdna.runs.summary import ChainSummary, Summary
 from cdna.runs.totals import Totals
 from cdna.settings import Settings
-from cdna.simulation.devices import Devices
-from cdna.simulation.feed import Feed, FeedRound
+from cdna.simulation.feed import Feed
 from cdna.traces.trace import Trace
 from cdna_app.audit.source import AuditSource
-from cdna_app.replays.in_process import InProcess
-from cdna_app.replays.ledger_setup import LedgerChoice, open_ledger
-from cdna_app.replays.transport import Play, Transport
+from cdna_app.replays.ledger_setup import LedgerChoice, OpenLedger, open_ledger
 from cdna_app.report.page import write_report
 from cdna_ledger.chain.urls import public_part
+from cdna_ledger.recording.background import background_recorder
 
-Progress = Callable[[int, int], None]
+if TYPE_CHECKING:  # A replay in this process does not wait for the Kafka client to load.
+    from cdna_app.replays.over_kafka import OverKafka
+
+_BACKGROUND_ROWS = 5000
+"""A trace with fewer rows gains no time from recording in a second process."""
 _EMBEDDED = LedgerChoice()
 
 
@@ -33,17 +38,17 @@ def run_replay(
     folder: RunFolder,
     *,
     ledger: LedgerChoice = _EMBEDDED,
-    transport: Transport | None = None,
+    kafka: "OverKafka | None" = None,
     speed: float | None = None,
     resume: bool = False,
-    on_progress: Progress = lambda done, total: None,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Summary:
-    """Replay into `folder`. To resume is to replay from the start, and record what is missing."""
-    transport = transport or InProcess()
+    """Replay into `folder`. A resumed run starts again, and records only what the chain lacks."""
+    location = ledger.location
     manifest = Manifest(
         trace_sha256=trace.fingerprint(),
-        ledger=public_part(ledger.where) if ledger.is_node else ledger.where,
-        stream=transport.stream_name(),
+        ledger=public_part(location.where) if location.kind == "node" else location.where,
+        stream=kafka.new_run_name() if kafka else None,
         settings=settings,
         users=trace.users,
     )
@@ -51,58 +56,53 @@ def run_replay(
         try:
             folder.begin(manifest, resume)
             if not folder.finished:
-                _replay(trace, folder, ledger, transport, speed, on_progress)
+                opened = open_ledger(ledger, folder, trace, afresh=bool(kafka and kafka.private))
+                feed = _feed(trace, opened, signs=bool(kafka) or location.kind != "none")
+                _replay(ReplayLoop(feed, speed, on_progress), opened, kafka)
         except (StorageError, ServiceError) as error:
             error.add_note("Nothing is lost: run the same command again with --resume.")
             raise
     return folder.summary()
 
 
-def _replay(
-    trace: Trace,
-    folder: RunFolder,
-    ledger: LedgerChoice,
-    transport: Transport,
-    speed: float | None,
-    on_progress: Progress,
-) -> None:
-    settings = folder.manifest().settings
-    attached = open_ledger(ledger, folder, trace, afresh=transport.forgets)
+def _feed(trace: Trace, ledger: OpenLedger, *, signs: bool) -> Feed:
+    """Make the run's feed, and write the identities that it will use to the manifest."""
+    manifest, engines = ledger.folder.manifest(), ledger.restored.engines.values()
+    origin_s = next((engine.charter.origin_s for engine in engines), None)
+    feed = Feed(trace, manifest.settings, ledger.domain if signs else None, origin_s)
+    users, dishonest = feed.population.names, feed.population.dishonest()
+    ledger.folder.amend(replace(manifest, users=users, dishonest=dishonest))
+    return feed
+
+
+def _replay(loop: ReplayLoop, ledger: OpenLedger, kafka: "OverKafka | None") -> None:
+    folder, totals = ledger.folder, Totals(ledger.restored.digest)
     folder.index.unlink(missing_ok=True)
-    domain = attached.operator.ledger.domain if attached.operator else EMBEDDED
-    unchecked = ledger.where == "none" and transport.stream_name() is None
-    devices = Devices(settings.seed, None if unchecked else domain)
-    tally = Totals(attached.restored.digest)
-    origin_s = next(
-        (engine.charter.origin_s for engine in attached.restored.engines.values()), None
-    )
-    feed = Feed(trace, settings, devices.address_of, origin_s)
-    cast = {"users": feed.population.names, "dishonest": feed.population.dishonest()}
-    folder.amend(replace(folder.manifest(), **cast))
-    with ExitStack() as lasting:
+    with ExitStack() as stack:  # A background recorder builds the index while the report is made.
         with writing_archive(folder.rounds) as keep:
-            rounds = _paced(feed, speed, tally, on_progress)
-            play = Play(feed, rounds, devices, attached, folder, tally, keep, lasting)
-            recorded = transport.play(play)
-        chain = recorded and Chain(*recorded, contract=domain.contract if ledger.is_node else None)
-        summary = tally.summary(feed, chain)
+            replay = kafka.replay if kafka else _replay_in_process
+            chain = replay(loop, ledger, totals, keep, stack)
+        if chain and ledger.operator:
+            chain.contract = ledger.domain.contract
+        summary = totals.summary(loop.feed, chain)
         write_report([(folder, summary)], folder.report)
     if chain and not folder.index.exists():
-        source = AuditSource(folder, ledger.where if ledger.is_node else None)
-        source.write_index(attached.base + chain.transactions)
+        source = AuditSource(folder, ledger.choice.location.where if ledger.operator else None)
+        source.write_index(folder.index, ledger.base + chain.transactions)
     folder.finish(summary)
 
 
-def _paced(
-    feed: Feed, speed: float | None, tally: Totals, on_progress: Progress
-) -> Iterator[FeedRound]:
-    """Each round when it is due. Rounds in which nobody is present take no time."""
-    total, began = len(feed), time.monotonic()
-    for done, fed in enumerate(feed):
-        if speed:
-            time.sleep(max(began + done * feed.settings.round_s / speed - time.monotonic(), 0))
-        tally.rounds += any(fed.events.values())
-        yield fed
-        if done == 0:
-            began = time.monotonic()  # The first round also waits for workers and kernels.
-        on_progress(done + 1, total)
+def _replay_in_process(
+    loop: ReplayLoop, ledger: OpenLedger, totals: Totals, keep: Keep, stack: ExitStack
+) -> ChainSummary | None:
+    long_run = loop.feed.trace.rows_used >= _BACKGROUND_ROWS and thread_count() > 1
+    in_background = long_run and ledger.choice.location.kind == "embedded"
+    recorder = (
+        stack.enter_context(background_recorder(ledger.folder))
+        if in_background
+        else stack.enter_context(ledger.recorder(ledger.folder.chain))
+    )
+    sinks = [records_sink(recorder.add)] if recorder else []
+    sinks += [totals.add_round, records_sink(totals.add_records), archive_sink(keep)]
+    loop.run(InProcessMarkets(loop.feed, ledger.restored.engines).close_round, sinks)
+    return recorder.finish() if recorder else None

@@ -136,7 +136,7 @@ class Client:
 
     def _fetch(self, timeout_s: float) -> None:
         for message in self._broker.poll(timeout_s):
-            if message.key == self._key.encode() and (news := self._deduplicator.open(message)):
+            if message.key == self._key.encode() and (news := self._deduplicator.read(message)):
                 self._unread.extend(news.events if isinstance(news, Result) else [news])
 
 

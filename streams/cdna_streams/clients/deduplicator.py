@@ -17,7 +17,7 @@ class Deduplicator:
         self._last: dict[tuple[Topic, bytes], tuple[int, int]] = {}
         self._rejections: OrderedDict[str, None] = OrderedDict()
 
-    def open(self, message: Message) -> Result | Rejection | None:
+    def read(self, message: Message) -> Result | Rejection | None:
         """The message's content, or None if it has come before."""
         if message.log.topic == Topic.REJECTED:
             rejection = _read_rejection(message.value)

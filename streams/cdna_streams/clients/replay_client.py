@@ -2,13 +2,15 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
+from cdna.engine import ClosedRound
 from cdna.errors import InputError, ServiceError
 from cdna.identity.keys import Key
 from cdna.identity.signing import Domain
-from cdna.model import events
-from cdna.model.events import Refusal
+from cdna.model.events import Match, Refusal, Unmatched
+from cdna.runs.loop import Reports
+from cdna.simulation.feed import FeedRound
 from cdna_ledger.format.batches import Batch
 from cdna_streams.clients.deduplicator import Deduplicator
 from cdna_streams.clients.signer import MessageSigner
@@ -35,11 +37,8 @@ class ReplayClient:
         check_services: Callable[[], None] = lambda: None,
     ) -> None:
         self._broker, self._terms, self._check_services = broker, terms, check_services
-        self._key, self._signer, self._deduplicator = (
-            signer[0],
-            MessageSigner(signer[1], run),
-            Deduplicator(),
-        )
+        self._key, self._signer = signer[0], MessageSigner(signer[1], run)
+        self._deduplicator = Deduplicator()
         self._pieces: dict[tuple[str, int], dict[int, bytes]] = {}
         self._archived: deque[tuple[str, int, bytes]] = deque()
         self._last_archived: dict[str, int] = {}
@@ -52,21 +51,14 @@ class ReplayClient:
 
         keys = [market_key(run, market) for market in markets]
         self._keys = {key.encode() for key in (run, *keys)}
-        logs = {
-            broker.log_of(topic, k)
-            for topic in (Topic.MATCHES, Topic.REJECTED, Topic.ROUNDS)
-            for k in keys
-        }
+        topics = (Topic.MATCHES, Topic.REJECTED, Topic.ROUNDS)
+        logs = {broker.log_of(topic, key) for topic in topics for key in keys}
         logs.add(broker.log_of(Topic.BATCHES, run))
         broker.follow(dict.fromkeys(logs, 0) if resume else broker.end_offsets(logs))
 
-    def close_round(
-        self,
-        number: int,
-        orders: Mapping[str, Sequence[events.Input]],
-        reports: Mapping[str, Sequence[events.Report]],
-    ) -> dict[str, list[Result]]:
-        """Close the round in each market of `orders`, and wait for the parts of its result."""
+    def close_round(self, fed: FeedRound, reports: Reports) -> Iterator[ClosedRound]:
+        """Close the round in each of its markets, and wait for all parts of their results."""
+        number, _, orders = fed
         for market, placed in orders.items():
             opening: list[Sent] = [] if market in self._last_closed else [self._terms]
             self._last_closed[market] = number
@@ -78,17 +70,19 @@ class ReplayClient:
             return bool(parts) and len(parts) == parts[0].parts
 
         self._wait(lambda: all(map(answered, orders)))
-        return {market: self._results.pop((market, number)) for market in orders}
+        for market in orders:
+            parts = self._results.pop((market, number))
+            notices = [notice for part in parts for notice in part.events]
+            matches = [notice for notice in notices if isinstance(notice, Match)]
+            unmatched = [notice for notice in notices if isinstance(notice, Unmatched)]
+            yield ClosedRound(market, matches, unmatched, unstable=not parts[0].stable)
 
     def end(self) -> None:
         """End every market, and wait until all their records are sealed."""
         for market in sorted(self._last_closed):
             self._send(Topic.BIDS, market, [End()])
-        self._wait(
-            lambda: (
-                self._ended == self._last_closed.keys() and self._last_archived == self._last_closed
-            )
-        )
+        closed = self._last_closed
+        self._wait(lambda: self._ended == closed.keys() and self._last_archived == closed)
 
     def batches(self) -> Iterator[Batch]:
         """The batches sealed since the last call, in order."""
@@ -127,7 +121,7 @@ class ReplayClient:
                 self._sealed += 1
         elif message.log.topic == Topic.ROUNDS:
             self._piece(read_rounds(message.value))
-        elif isinstance(news := self._deduplicator.open(message), Result):
+        elif isinstance(news := self._deduplicator.read(message), Result):
             self._results.setdefault((news.market, news.round), []).append(news)
         elif isinstance(news, Rejection) and news.reason != Refusal.REPEATED_MESSAGE:
             raise InputError(

@@ -46,18 +46,10 @@ class DraftSigner:
         if 0 < len(reports) < len(draft.events) or (len(users) > 1 and not self._key):
             raise InputError(f"{source}: give each user a line, and its reports another.")
         key = self._key or development_key_of(users.pop(), self._domain)
-        sent = [
-            signed_report(
-                key,
-                self._domain,
-                draft.market,
-                r.match,
-                events.Report(r.user, r.match.trade, r.share),
-            )
-            for r in reports
-        ]
+        sent = [self._signed_report(key, draft.market, each) for each in reports] or draft.events
         topic = Topic.REPORTS if reports else Topic.BIDS
-        return [
-            each.value
-            for each in self._signer.signed(key, topic, draft.market, sent or draft.events)
-        ]
+        return [each.value for each in self._signer.signed(key, topic, draft.market, sent)]
+
+    def _signed_report(self, key: Key, market: str, draft: _Report) -> events.Report:
+        report = events.Report(draft.user, draft.match.trade, draft.share)
+        return signed_report(key, self._domain, market, draft.match, report)

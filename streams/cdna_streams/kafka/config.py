@@ -15,6 +15,7 @@ from cdna.documents.wording import quoted
 from cdna.errors import InputError
 from cdna.identity.keys import as_address
 from cdna.identity.signing import EMBEDDED, Domain
+from cdna_ledger.chain.location import LedgerLocation
 
 Seconds = Annotated[float, Meta(gt=0, le=86_400)]
 _SERVER = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d{1,5})")
@@ -47,20 +48,26 @@ class Config(Strict, frozen=True):
     def __repr__(self) -> str:
         return f"<Config for {self.kafka}>"  # Never the password, nor a node's URL.
 
+    @property
+    def has_node(self) -> bool:
+        """Whether `ledger` names a node, and not the embedded chain."""
+        return LedgerLocation(self.ledger).kind != "embedded"
+
+    def embedded_chain(self, run: str) -> LedgerLocation:
+        """Return where the workers keep the embedded chain of `run`."""
+        return LedgerLocation(file=Path(self.data, run, "chain.sqlite"))
+
     def domain(self) -> Domain:
         """The ledger of the live markets. Without a `chain_id`, the node is asked."""
-        if not self.contract and self.ledger == "embedded":
+        if not (self.contract or self.has_node):
             return EMBEDDED
-        if not self.contract or (self.ledger == "embedded" and not self.chain_id):
-            raise InputError(
-                "live markets on a node need both --ledger URL and --contract ADDRESS."
-            )
+        if not self.contract or not (self.has_node or self.chain_id):
+            raise InputError("live markets on a node need `ledger=URL` and `contract=ADDRESS`.")
         contract = as_address(self.contract, "the contract")
         if self.chain_id:
             return Domain(self.chain_id, contract)
-        from cdna_ledger.chain.node import read_node
-
-        return read_node(self.ledger, contract).domain
+        with LedgerLocation(self.ledger, contract).read() as ledger:
+            return ledger.domain
 
     def gateway_addresses(self) -> list[str]:
         return [as_address(each.strip(), "a gateway") for each in self.gateways.split(",") if each]
@@ -99,7 +106,7 @@ def load_config(
     if not needs_kafka:
         return config
     if not config.kafka:
-        raise InputError("no broker is given. Pass --kafka HOST:PORT, or set CDNA_KAFKA.")
+        raise InputError("no broker is given. Pass `kafka=HOST:PORT`, or set CDNA_KAFKA.")
     for server in (*config.kafka.split(","), config.listen):
         host_and_port(server)
     return config

@@ -8,7 +8,7 @@ import msgspec
 
 from cdna.errors import InputError
 from cdna_streams.kafka.broker import Broker
-from cdna_streams.wire.topics import LOGS, MAX_MESSAGE_BYTES, Log, Output, Topic
+from cdna_streams.wire.topics import LOGS, Log, Output, Topic, chunks
 
 FORMAT_VERSION = 1
 
@@ -50,11 +50,9 @@ class Checkpoints:
 
     def save(self, checkpoint: Checkpoint) -> None:
         data, slot = checkpoint.pack(), 1 - self._slot
-        starts, whole = range(0, len(data), MAX_MESSAGE_BYTES), sha256(data).digest()
-        for number, start in enumerate(starts):
-            chunk = _Chunk(
-                slot, whole, number, len(starts), data[start : start + MAX_MESSAGE_BYTES]
-            )
+        pieces, whole = chunks(data), sha256(data).digest()
+        for number, piece in enumerate(pieces):
+            chunk = _Chunk(slot, whole, number, len(pieces), piece)
             output = Output(Topic.STATE, f"{slot}/{number}", msgspec.msgpack.encode(chunk))
             self._broker.send(output, self._home)
         self._broker.flush()

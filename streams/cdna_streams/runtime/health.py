@@ -35,7 +35,7 @@ def serve_health(listen: str, trouble: Callable[[], str | None]) -> Iterator[str
     try:
         server = ThreadingHTTPServer((host, port), Handler)
     except OSError as error:
-        raise InputError(f"--listen: {listen} cannot be used: {error.strerror}.") from None
+        raise InputError(f"`listen=`: {listen} cannot be used: {error.strerror}.") from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:

@@ -9,12 +9,11 @@ from cdna.settings import Settings
 from cdna_streams.kafka.broker import Broker
 from cdna_streams.kafka.config import Config
 from cdna_streams.runtime.worker import run_worker
+from cdna_streams.stages.intake import IntakeStage
 from cdna_streams.wire.topics import Topic
 
 
 def work_as_intake(config: Config) -> None:
-    from cdna_streams.stages.intake import IntakeStage
-
     with closing(Broker(config)) as broker:
         run_worker(broker, "intake", [Topic.BIDS, Topic.REPORTS], lambda saved: IntakeStage())
 
@@ -44,7 +43,7 @@ def work_as_recorder(config: Config, key: Key | None) -> None:
 
     if config.contract:
         operate_node(config.ledger, config.contract, key).check_is_operator()
-    elif config.ledger != "embedded":
+    elif config.has_node:
         key_for_chain(key, connect(config.ledger).eth.chain_id)
     with closing(Broker(config)) as broker:
         run_worker(

@@ -12,6 +12,7 @@ from cdna.identity.signing import Domain, report_digest, signer
 from cdna.model import events
 from cdna.model.events import Refusal, RefusedError
 from cdna.model.units import POINTS
+from cdna_streams.stages.protocol import Stage
 from cdna_streams.wire.entries import Accepted, entry
 from cdna_streams.wire.messages import (
     MAX_DEPTH,
@@ -31,6 +32,7 @@ _CARRIES = {
     Topic.REPORTS: {events.Report, Open, Close},
 }
 _NULL = Raw(b"null")
+_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 
 
 class _Versioned(msgspec.Struct):
@@ -43,7 +45,7 @@ _read_events = msgspec.json.Decoder(list[Sent]).decode
 _read_event = msgspec.json.Decoder(Sent).decode
 
 
-class IntakeStage:
+class IntakeStage(Stage):
     def take(self, message: Message) -> list[Output]:
         source, topic, about = f"{message.log}/{message.offset}", message.log.topic, None
         try:
@@ -77,15 +79,6 @@ class IntakeStage:
             outputs.append(entry(accepted))
         return outputs
 
-    def due(self, now_s: float) -> list[Output]:
-        return []
-
-    def save(self) -> bytes:
-        return b""
-
-    def close(self) -> None:
-        pass
-
 
 def _request(value: bytes) -> tuple[Request, list[Raw]]:
     if len(value) > MAX_MESSAGE_BYTES:
@@ -93,7 +86,7 @@ def _request(value: bytes) -> tuple[Request, list[Raw]]:
     try:
         request = _read_request(value)
         sent = _read_list(request.events)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+    except _UNREADABLE as error:
         raise _other_version(value) or _refusal(value, error) from None
     if len(sent) > MAX_EVENTS:
         raise RefusedError(Refusal.OVERSIZED, f"a message has at most {MAX_EVENTS:,} events")
@@ -110,14 +103,14 @@ def _all_plainly_right(request: Request, topic: Topic) -> bool:
         return (
             topic == Topic.BIDS and set(map(type, _read_events(request.events))) <= _CARRIES[topic]
         )
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+    except _UNREADABLE:
         return False
 
 
 def _check(raw: Raw, topic: Topic, request: Request) -> None:
     try:
         event = _read_event(raw)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+    except _UNREADABLE as error:
         raise _refusal(b"[[" + raw, error) from None
     if type(event) not in _CARRIES[topic]:
         raise RefusedError(Refusal.WRONG_TOPIC, "reports go to reports, and all else to bids")
@@ -138,7 +131,7 @@ def _other_version(value: bytes) -> RefusedError | None:
     """Looked for first, since another version may differ in any field."""
     try:
         version = msgspec.json.decode(value, type=_Versioned).version
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+    except _UNREADABLE:
         return None
     detail = f"the version is {quoted(version)}, and this market speaks {VERSION}"
     return None if version == VERSION else RefusedError(Refusal.UNKNOWN_VERSION, detail)

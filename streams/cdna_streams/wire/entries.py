@@ -7,7 +7,8 @@ import msgspec
 
 from cdna.identity.signing import Domain
 from cdna.model.records import Record
-from cdna_streams.wire.messages import ChainKind, Open
+from cdna_ledger.chain.location import ChainKind
+from cdna_streams.wire.messages import Open
 from cdna_streams.wire.topics import Output, Topic, market_key
 
 

@@ -20,6 +20,7 @@ from cdna.model.events import (
 from cdna.model.records import Count
 from cdna.model.units import LAST_TIME_S
 from cdna.settings import Settings
+from cdna_ledger.chain.location import ChainKind
 from cdna_streams.wire.topics import MAX_MESSAGE_BYTES, Output, Topic, market_key
 
 VERSION: Literal[1] = 1
@@ -30,7 +31,6 @@ MAX_DEPTH = 8
 
 Market = Annotated[str, Meta(min_length=1, max_length=MAX_MARKET_LENGTH)]
 Run = Annotated[str, Meta(pattern=r"^[a-z0-9][a-z0-9_-]*$", max_length=64)]
-ChainKind = Literal["embedded", "node", "none"]
 _ROOM_BYTES = MAX_MESSAGE_BYTES - 4096
 _T = TypeVar("_T")
 

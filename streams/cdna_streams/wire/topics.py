@@ -54,5 +54,10 @@ class Output(NamedTuple):
     value: bytes
 
 
+def chunks(data: bytes) -> list[bytes]:
+    """Cut `data` into pieces that each fit a message."""
+    return [data[at : at + MAX_MESSAGE_BYTES] for at in range(0, len(data), MAX_MESSAGE_BYTES)]
+
+
 def market_key(run: str, market: str) -> str:
     return f"{run}/{market}"

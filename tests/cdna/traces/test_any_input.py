@@ -104,7 +104,7 @@ def test_no_damage_to_a_file_raises_anything_but_an_input_error(tmp_path, sample
     for seed in range(int(os.environ.get("CDNA_FUZZ_SEEDS", 100))):
         try:
             trace = read(tmp_path, mutated(content, random.Random(seed)))
-            rounds = list(islice(Feed(trace, Settings(), str), 2))
+            rounds = list(islice(Feed(trace, Settings()), 2))
         except InputError:
             continue
         except Exception as error:

@@ -93,7 +93,7 @@ def test_a_row_that_is_not_used_is_counted_under_its_reason(tmp_path, row, reaso
     [
         ("", "the file is empty"),
         (HEADER, "a header and no rows"),
-        (BODY, "no header found.*--columns"),
+        (BODY, "no header found.*`columns="),
         (CLEAN.replace("end", "other"), 'no column for "end"'),
         ("user,start,end,x,y,plan_gb\na,0,60,0,0,-5\n", "line 2: plan_gb is -5"),
         ("user,start,end,x,y,role\na,0,60,0,0,boss\n", 'line 2: the role is "boss"'),

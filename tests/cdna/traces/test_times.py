@@ -47,6 +47,6 @@ def test_small_numbers_are_seconds_from_the_start(tmp_path):
 def test_an_ambiguous_time_is_refused_with_the_option_that_settles_it(
     tmp_path, start, end, time_format, due_s
 ):
-    with pytest.raises(InputError, match=f'--time-format "{time_format}"'):
+    with pytest.raises(InputError, match=f'time_format="{time_format}"'):
         span_s(tmp_path, start, end)
     assert span_s(tmp_path, start, end, time_format=time_format)[0] == due_s

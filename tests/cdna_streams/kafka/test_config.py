@@ -29,7 +29,7 @@ def test_options_override_the_environment_which_overrides_the_file(tmp_path, mon
 @pytest.mark.parametrize(
     ("variables", "message"),
     [
-        ({}, "Pass --kafka"),
+        ({}, "Pass `kafka="),
         ({"CDNA_KAFKA": "nowhere"}, "is not HOST:PORT"),
         ({"CDNA_PARTITIONS": "many"}, 'CDNA_PARTITIONS is "many"'),
     ],

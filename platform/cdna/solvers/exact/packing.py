@@ -71,13 +71,8 @@ def _annealed(network: Network, links: Ints, gains: Floats) -> Ints:
     spans["start"], spans["listed_end"], spans["end"] = edges[:-1], edges[1:], edges[1:]
     matching = empty_matching(tables)
     sweeps = min(max(10**8 // len(links), 5), _SWEEPS)
-    anneal(
-        replace(network, tables=tables._replace(links=rows, spans=spans)),
-        matching,
-        cooling(sweeps),
-        0.0,
-        0,
-    )
+    candidates = replace(network, tables=tables._replace(links=rows, spans=spans))
+    anneal(candidates, matching, cooling(sweeps), margin=0.0, seed=0)
     return matching.links()
 
 

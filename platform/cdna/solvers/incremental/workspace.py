@@ -68,19 +68,9 @@ def lay_out(network: Network, matched: Ints, spare_pairs: int) -> Workspace:
     matching.changed[:] = False
     region, rivals, before = np.empty((3, len(tables.buyers)), np.int64)
     passes = network.snapshot.settings.max_iterations
-    noise = cooling(min(_SWEEPS, passes))
+    noise, rng = cooling(min(_SWEEPS, passes)), new_random_state(0)
     return Workspace(
-        tables,
-        rules,
-        matching,
-        prices,
-        free,
-        region,
-        rivals,
-        before,
-        noise,
-        passes,
-        new_random_state(0),
+        tables, rules, matching, prices, free, region, rivals, before, noise, passes, rng
     )
 
 

@@ -88,11 +88,8 @@ def rival_of(tokens: int) -> int:
 
 @inlined
 def _spread(tables: MarketTables, matching: Matching, link: Any, amount: int) -> None:
-    near_buyer, near_seller, channel = (
-        tables.near_buyer,
-        tables.near_seller,
-        np.uint32(link.channel),
-    )
+    near_buyer, near_seller = tables.near_buyer, tables.near_seller
+    channel = np.uint32(link.channel)
     for pair in range(near_buyer.start[link.buyer], near_buyer.end[link.buyer]):
         seller = np.uint32(near_buyer.party[np.uint32(pair)])
         matching.at_seller[seller, channel] += amount

@@ -46,7 +46,7 @@ def price_matching(tables: MarketTables, matching: Matching) -> Prices:
     return prices
 
 
-def settle(network: Network, matching: Matching, prices: Prices, seed: int) -> None:
+def stabilise_market(network: Network, matching: Matching, prices: Prices, seed: int) -> None:
     """`stabilise` a whole market. Its first pass, which visits every buyer, goes strip by strip."""
     tables, passes = network.tables, network.snapshot.settings.max_iterations
     if len(network.strips) > 1 and passes:

@@ -73,11 +73,8 @@ def _flat(content: object) -> dict[str, Any] | None:
             fields[key] = value
             continue
         for inner, each in value.items():
-            fields[
-                inner
-                if inner.lower().startswith(("lat", "lon", "lng", "x", "y"))
-                else f"{key} {inner}"
-            ] = each
+            is_coordinate = inner.lower().startswith(("lat", "lon", "lng", "x", "y"))
+            fields[inner if is_coordinate else f"{key} {inner}"] = each
     return {key: _plain(value) for key, value in fields.items()}
 
 

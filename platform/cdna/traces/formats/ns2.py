@@ -51,13 +51,8 @@ def read(text: Text) -> Table:
         notes.append(
             f"{text.name} is from BonnMotion, whose border of {border_m:g} m is taken off."
         )
-    return Table(
-        text.name,
-        "ns-2 movements",
-        _rows(paths, _end_s(text, paths), border_m),
-        notes,
-        waypoints=True,
-    )
+    rows = _rows(paths, _end_s(text, paths), border_m)
+    return Table(text.name, "ns-2 movements", rows, notes, waypoints=True)
 
 
 def _commands(text: Text) -> dict[str, list[_Command]]:
@@ -85,11 +80,8 @@ def _path(name: str, node: str, commands: list[_Command]) -> list[_Waypoint]:
         raise InputError(
             f"{name}: node {node}, at line {commands[0].line}, has no set X_ and set Y_."
         )
-    path = [
-        _Waypoint(
-            start["X_"].time_s, start["X_"].values[0], start["Y_"].values[0], start["X_"].line
-        )
-    ]
+    east, north = start["X_"], start["Y_"]
+    path = [_Waypoint(east.time_s, east.values[0], north.values[0], east.line)]
     for time_s, line, verb, values in sorted(commands):
         if verb == "Z_" or line in (start["X_"].line, start["Y_"].line):
             continue
@@ -111,11 +103,8 @@ def _cut(path: list[_Waypoint], time_s: float, line: int) -> _Waypoint:
     if time_s > last.time_s + _JUMP_S:
         share = (time_s - last.time_s) / (ahead.time_s - last.time_s) if ahead else 0.0
         goal = ahead or last
-        path.append(
-            _Waypoint(
-                time_s, last.x + share * (goal.x - last.x), last.y + share * (goal.y - last.y), line
-            )
-        )
+        at = (last.x + share * (goal.x - last.x), last.y + share * (goal.y - last.y))
+        path.append(_Waypoint(time_s, *at, line))
     return path[-1]
 
 

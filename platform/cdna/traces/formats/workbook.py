@@ -41,12 +41,8 @@ def read_workbook(name: str, file: IO[bytes]) -> Iterator[Table]:
         if sheet not in chosen and titles(sheet) >= 0
     ]
     for sheet in chosen:
-        yield Table(
-            name if len(sheets) == 1 else f"{name}[{sheet.title}]",
-            "xlsx",
-            _rows(name, sheet),
-            notes,
-        )
+        title = name if len(sheets) == 1 else f"{name}[{sheet.title}]"
+        yield Table(title, "xlsx", _rows(name, sheet), notes)
 
 
 def _rows(name: str, sheet: Any) -> Iterator[tuple[int, Sequence[Cell]]]:

@@ -2,36 +2,37 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cdna.documents.wording import quoted
 from cdna.errors import InputError
+from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson
-from cdna_app.cli.commands.targets import Contract, Rpc, Words, target, words
+from cdna_app.cli.commands.targets import takes_source
+
+if TYPE_CHECKING:
+    from cdna_app.audit.source import AuditSource
 
 
+@takes_source()
 def verify(
-    given: Annotated[Words, words()] = None,
+    source: "AuditSource",
     expect_head: Annotated[
         str | None, typer.Option(metavar="HASH", help="The head that you were given earlier.")
     ] = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
     as_json: AsJson = False,
 ) -> None:
     """Recompute hashes, signatures, money and trust from the chain. Exits with 1 on any fault."""
     import msgspec
 
     from cdna_app.audit.verify import verify_source
-    from cdna_app.cli import terminal
 
     if expect_head is not None:
         if not re.fullmatch("(0x)?[0-9a-f]{64}", expect_head.lower()):
             raise InputError(f"--expect-head: {quoted(expect_head)} is not 64 hexadecimal digits.")
         expect_head = "0x" + expect_head.lower()[-64:]
-    source, _ = target(given, rpc, contract)
     terminal.announce_compiling()
     with terminal.progress("Verifying", "batches") as advance:
         verdict = verify_source(source, expect_head, advance)
@@ -51,36 +52,28 @@ def verify(
     raise typer.Exit(1 if verdict.faults else 0)
 
 
+@takes_source("TRADE_ID")
 def receipt(
-    given: Annotated[Words, words("TRADE_ID")] = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
+    source: "AuditSource",
+    trade_id: str,
     as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True,
 ) -> None:
     """Print a trade with the proofs that the chain holds it, as JSON."""
     import msgspec
 
-    from cdna_app.cli.terminal import print_json
     from cdna_ledger.audit.receipts import make_receipt
 
-    source, (trade_id,) = target(given, rpc, contract, "TRADE_ID")
     with source.index() as db, source.ledger() as ledger:
-        print_json(msgspec.to_builtins(make_receipt(ledger, db, trade_id)))
+        terminal.print_json(msgspec.to_builtins(make_receipt(ledger, db, trade_id)))
 
 
-def check_receipt(
-    given: Annotated[Words, words("RECEIPT.json")] = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
-    as_json: AsJson = False,
-) -> None:
+@takes_source("RECEIPT.json")
+def check_receipt(source: "AuditSource", path: str, as_json: AsJson = False) -> None:
     """Check a receipt against the chain. Exits with 1 if anything in it is not borne out."""
     from cdna.documents.reading import read_json
     from cdna.documents.validation import validated
-    from cdna_app.cli import terminal
     from cdna_ledger.audit.receipts import Receipt, receipt_faults
 
-    source, (path,) = target(given, rpc, contract, "RECEIPT.json")
     receipt = validated(read_json(Path(path)), Receipt, path)
     with source.ledger() as ledger:
         faults = receipt_faults(ledger, receipt, source.names())

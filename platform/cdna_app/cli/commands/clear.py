@@ -1,8 +1,12 @@
+from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+import cdna
+from cdna.documents.wording import plural
+from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson
 
 
@@ -18,12 +22,7 @@ def clear(
     as_json: AsJson = False,
 ) -> None:
     """Match and price one snapshot of a market."""
-    from collections import Counter
-
-    import cdna
-    from cdna.documents.wording import plural
     from cdna.runs.summary import counted
-    from cdna_app.cli import terminal
 
     terminal.announce_compiling()
     result = cdna.clear(cdna.load_snapshot(snapshot), scheme, price).to_dict()

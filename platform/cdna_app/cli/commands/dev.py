@@ -1,10 +1,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import command_group
 
 if TYPE_CHECKING:
@@ -22,32 +24,32 @@ Data = Annotated[
 @app.command()
 def kafka(port: Port = 9092, data: Data = None) -> None:
     """Start Apache Kafka, with the topics. Prints its address when it is ready."""
-    from cdna_app.cli.terminal import tell
     from cdna_app.dev.broker import DevBroker
     from cdna_streams.kafka.broker import Broker
     from cdna_streams.kafka.config import load_config
 
     with _folder(data) as folder:
-        broker = DevBroker(folder, port, tell)
+        broker = DevBroker(folder, port, terminal.tell)
         with _serving(broker.start()):
             Broker(load_config(kafka=broker.address)).close()
             print(broker.address, flush=True)
-            tell(f"Kafka is ready. Start workers with --kafka {broker.address}; Ctrl-C stops it.")
+            terminal.tell(
+                f"Kafka is ready. Start workers with --kafka {broker.address}; Ctrl-C stops it."
+            )
 
 
 @app.command()
 def chain(port: Port = 8545, data: Data = None) -> None:
     """Start anvil, with a ledger. Prints its URL and the contract's address when it is ready."""
-    from cdna_app.cli.terminal import tell
     from cdna_app.dev.node import DevNode
     from cdna_ledger.chain.node import first_ledger
 
     with _folder(data) as folder:
-        node = DevNode(folder, port, tell)
+        node = DevNode(folder, port, terminal.tell)
         with _serving(node.start()):
             contract = first_ledger(node.url)
             print(node.url, contract, flush=True)
-            tell(
+            terminal.tell(
                 f"The chain is ready. Use --ledger {node.url} --contract {contract}; "
                 "Ctrl-C stops it."
             )
@@ -55,12 +57,8 @@ def chain(port: Port = 8545, data: Data = None) -> None:
 
 @contextmanager
 def _folder(kept: Path | None) -> Iterator[Path]:
-    from tempfile import TemporaryDirectory
-
-    with (
-        suppress(KeyboardInterrupt),
-        nullcontext(kept) if kept else TemporaryDirectory(prefix="cdna-") as folder,
-    ):
+    scratch = nullcontext(kept) if kept else TemporaryDirectory(prefix="cdna-")
+    with suppress(KeyboardInterrupt), scratch as folder:
         yield Path(folder)
 
 

@@ -3,6 +3,8 @@ from typing import Annotated
 
 import typer
 
+from cdna_app.cli import terminal
+
 
 def generate(
     users: Annotated[int, typer.Option(metavar="N", help="3500 make 40,000 sessions a day.")],
@@ -16,8 +18,7 @@ def generate(
     """Write a synthetic trace, shaped like a day in a real city."""
     from cdna.documents.atomic import replacing
     from cdna.traces.synthetic import write_synthetic
-    from cdna_app.cli.terminal import tell
 
     with replacing(out) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         rows = write_synthetic(file, users, hours, seed, markets)
-    tell(f"Wrote {rows:,} sessions of {users:,} users to {out}")
+    terminal.tell(f"Wrote {rows:,} sessions of {users:,} users to {out}")

@@ -1,30 +1,21 @@
-from cdna_app.cli.commands.options import (
-    AsJson,
-    Columns,
-    Encoding,
-    Sellers,
-    SettingsFile,
-    Sites,
-    TimeFormat,
-    Traces,
-)
+from cdna_app.cli import terminal
+from cdna_app.cli.commands import options
 
 
 def inspect(
-    traces: Traces,
-    columns: Columns = None,
-    time_format: TimeFormat = None,
-    encoding: Encoding = None,
-    sites: Sites = None,
-    sellers: Sellers = None,
-    settings: SettingsFile = None,
-    as_json: AsJson = False,
+    traces: options.Traces,
+    columns: options.Columns = None,
+    time_format: options.TimeFormat = None,
+    encoding: options.Encoding = None,
+    sites: options.Sites = None,
+    sellers: options.Sellers = None,
+    settings: options.SettingsFile = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Show how a trace is read, and what a replay would assume."""
     from cdna.settings import load_settings
     from cdna.traces.reader import read_trace
     from cdna.traces.table import ReadOptions
-    from cdna_app.cli import terminal
     from cdna_app.cli.inspection import in_words, inspection
 
     trace = read_trace(traces, ReadOptions(columns, time_format, encoding, sites, sellers))

@@ -1,10 +1,13 @@
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cdna_app.cli.commands.options import Keystore, command_group
-from cdna_app.cli.commands.targets import Contract, Rpc, Words, target, words
+from cdna_app.cli.commands.targets import takes_source
+
+if TYPE_CHECKING:
+    from cdna_app.audit.source import AuditSource
 
 app = command_group("Make keys, and hand a ledger from one to another.")
 
@@ -21,12 +24,11 @@ def new(path: Annotated[Path, typer.Argument(metavar="FILE", show_default=False)
 
 
 @app.command()
+@takes_source()
 def rotate(
+    source: "AuditSource",
     to: Annotated[Path, typer.Option(metavar="FILE", help="The new operator's keystore.")],
-    given: Annotated[Words, words()] = None,
     keystore: Keystore = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
 ) -> None:
     """Make another key the operator of a ledger on a node. It must open, so none is lost."""
     import os
@@ -36,7 +38,6 @@ def rotate(
     from cdna.identity.signing import EMBEDDED
     from cdna_ledger.chain.operator_key import PASSWORD_VARIABLE, given_key, key_for_chain, password
 
-    source, _ = target(given, rpc, contract)
     variable = "CDNA_NEW_PASSWORD" if "CDNA_NEW_PASSWORD" in os.environ else PASSWORD_VARIABLE
     successor = Key.load(to, password(f"Password of {to}: ", variable))
     with source.operator(given_key(keystore)) as operator:

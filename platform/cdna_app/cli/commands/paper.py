@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson
 
 
@@ -13,7 +14,6 @@ def paper(
     as_json: AsJson = False,
 ) -> None:
     """Run the paper's evaluation again, and judge its claims."""
-    from cdna_app.cli import terminal
     from cdna_app.experiments.paper.evaluation import evaluate
 
     terminal.announce_compiling()

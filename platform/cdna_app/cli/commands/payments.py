@@ -1,23 +1,20 @@
-from typing import Annotated
+from typing import TYPE_CHECKING
 
 from cdna.errors import InputError
+from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson, Keystore
-from cdna_app.cli.commands.targets import Contract, Rpc, Words, known_user, target, words
+from cdna_app.cli.commands.targets import known_user, takes_source
+
+if TYPE_CHECKING:
+    from cdna_app.audit.source import AuditSource
 
 
-def settle(
-    given: Annotated[Words, words()] = None,
-    keystore: Keystore = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
-    as_json: AsJson = False,
-) -> None:
+@takes_source()
+def settle(source: "AuditSource", keystore: Keystore = None, as_json: AsJson = False) -> None:
     """Close a billing period: post every balance, with a deposit that covers them."""
-    from cdna_app.cli import terminal
     from cdna_ledger.chain.operator_key import given_key
     from cdna_ledger.settlement import payments
 
-    source, _ = target(given, rpc, contract)
     with source.operator(given_key(keystore)) as operator:
         settled = payments.settle(operator)
     if as_json:
@@ -35,20 +32,15 @@ def settle(
     )
 
 
+@takes_source("USER")
 def claim(
-    given: Annotated[Words, words("USER")] = None,
-    keystore: Keystore = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
-    as_json: AsJson = False,
+    source: "AuditSource", user: str, keystore: Keystore = None, as_json: AsJson = False
 ) -> None:
     """Pay a user what it is owed as of the last period. Any key with gas can ask for it."""
-    from cdna_app.cli import terminal
     from cdna_ledger.chain.operator_key import given_key
     from cdna_ledger.index.queries import address_of
     from cdna_ledger.settlement import payments
 
-    source, (user,) = target(given, rpc, contract, "USER")
     with source.index() as db:
         user = known_user(db, user)
         address = address_of(db, user)

@@ -2,23 +2,17 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cdna.documents.wording import quoted
+from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson
-from cdna_app.cli.commands.targets import (
-    Contract,
-    Rpc,
-    Since,
-    Until,
-    Words,
-    bound,
-    known_user,
-    target,
-    words,
-)
+from cdna_app.cli.commands.targets import Since, Until, bound, known_user, takes_source
+
+if TYPE_CHECKING:
+    from cdna_app.audit.source import AuditSource
 
 
 class Form(StrEnum):
@@ -33,8 +27,9 @@ Output = Annotated[Path | None, typer.Option(metavar="FILE", help="Write here.")
 AsJsonList = Annotated[bool, typer.Option("--json", help="The same as --format json.")]
 
 
+@takes_source()
 def trades(
-    given: Annotated[Words, words()] = None,
+    source: "AuditSource",
     user: Annotated[str | None, typer.Option(metavar="ID", help="As buyer or as seller.")] = None,
     since: Since = None,
     until: Until = None,
@@ -42,56 +37,46 @@ def trades(
     market: Annotated[str | None, typer.Option(metavar="NAME")] = None,
     form: Format = None,
     output: Output = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
     as_json: AsJsonList = False,
 ) -> None:
     """List recorded trades. A table has the main columns, and the other formats all."""
     from cdna_app.cli.exports import export, readable_trades
-    from cdna_app.cli.terminal import tell
     from cdna_ledger.index import queries
     from cdna_ledger.index.schema import TRADE_COLUMNS
 
-    (source, _), form = target(given, rpc, contract), _form(form, output, as_json)
+    form = _form(form, output, as_json)
     span = {"since": bound("--since", since), "until": bound("--until", until)}
     with source.index() as db:
         known = user and queries.user_called(db, user)
         if user is not None and not known:
-            tell(f"No user {quoted(user)} is on this chain.")
+            terminal.tell(f"No user {quoted(user)} is on this chain.")
         answer = queries.trades(db, user=known or user, channel=channel, market=market, **span)
         export(
             readable_trades(answer) if form == Form.TABLE else answer, form, output, TRADE_COLUMNS
         )
 
 
+@takes_source("QUERY")
 def sql(
-    given: Annotated[Words, words("QUERY")] = None,
+    source: "AuditSource",
+    query: str,
     form: Format = None,
     output: Output = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
     as_json: AsJsonList = False,
 ) -> None:
     """Run a read-only SQLite query over trades, reports, scores, users and markets."""
     from cdna_app.cli.exports import export
     from cdna_ledger.index.queries import read_only
 
-    source, (query,) = target(given, rpc, contract, "QUERY")
     with source.index() as db:
         export(read_only(db, query), _form(form, output, as_json), output)
 
 
-def trust(
-    given: Annotated[Words, words("USER")] = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
-    as_json: AsJson = False,
-) -> None:
+@takes_source("USER")
+def trust(source: "AuditSource", user: str, as_json: AsJson = False) -> None:
     """Show a user's scores over time, and the reports behind them."""
-    from cdna_app.cli import terminal
     from cdna_ledger.index import queries
 
-    source, (user,) = target(given, rpc, contract, "USER")
     with source.index() as db:
         user = known_user(db, user)
         scores, reports = queries.scores_of(db, user).dicts(), queries.reports_on(db, user).dicts()
@@ -116,20 +101,18 @@ def trust(
     terminal.print_facts([("User", user), ("Score", f"{now}, from {len(reports):,} reports")])
 
 
+@takes_source("USER")
 def statement(
-    given: Annotated[Words, words("USER")] = None,
+    source: "AuditSource",
+    user: str,
     since: Since = None,
     until: Until = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
     as_json: AsJson = False,
 ) -> None:
     """Show a user's bill: what it bought and sold, its balance, and what it has been paid."""
     from cdna.model.units import BYTES_PER_GB
-    from cdna_app.cli import terminal
     from cdna_ledger.index import statements
 
-    source, (user,) = target(given, rpc, contract, "USER")
     with source.index() as db, source.ledger() as ledger:
         bill = statements.statement(
             db, known_user(db, user), bound("--since", since), bound("--until", until)
@@ -159,17 +142,12 @@ def statement(
     )
 
 
-def suspects(
-    given: Annotated[Words, words()] = None,
-    rpc: Rpc = None,
-    contract: Contract = None,
-    as_json: AsJson = False,
-) -> None:
+@takes_source()
+def suspects(source: "AuditSource", as_json: AsJson = False) -> None:
     """List likely rings and wash trades, with the evidence."""
-    from cdna_app.cli import terminal
     from cdna_ledger.index.suspects import suspects
 
-    with target(given, rpc, contract)[0].index() as db:
+    with source.index() as db:
         groups = suspects(db)
     if as_json:
         terminal.print_json({"groups": groups})

@@ -5,60 +5,47 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cdna.errors import FaultError, InputError
-from cdna_app.cli.commands.options import (
-    AsJson,
-    Columns,
-    ConfigFile,
-    Confirmations,
-    Encoding,
-    Keystore,
-    RoundLength,
-    Scheme,
-    Sellers,
-    SettingsFile,
-    Sites,
-    TimeFormat,
-    Traces,
-)
+from cdna_app.cli import terminal
+from cdna_app.cli.commands import options
 
 if TYPE_CHECKING:
     from cdna.runs.summary import Summary
     from cdna_app.replays.ledger_setup import LedgerChoice
-    from cdna_app.replays.transport import Transport
+    from cdna_app.replays.over_kafka import OverKafka
 
 _DEMO_USERS, _DEMO_HOURS = 200, 4
 
 
 def replay(
-    traces: Traces,
+    traces: options.Traces,
     out: Annotated[Path, typer.Option(metavar="RUN", help="A new folder for the run.")],
-    scheme: Scheme = None,
-    round_s: RoundLength = None,
+    scheme: options.Scheme = None,
+    round_s: options.RoundLength = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="[default: 0]")] = None,
-    settings: SettingsFile = None,
-    columns: Columns = None,
-    time_format: TimeFormat = None,
-    encoding: Encoding = None,
-    sites: Sites = None,
-    sellers: Sellers = None,
+    settings: options.SettingsFile = None,
+    columns: options.Columns = None,
+    time_format: options.TimeFormat = None,
+    encoding: options.Encoding = None,
+    sites: options.Sites = None,
+    sellers: options.Sellers = None,
     ledger: Annotated[
         str, typer.Option(metavar="embedded|none|URL", help="Where to record.")
     ] = "embedded",
     contract: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Go on from this ledger on the node.")
     ] = None,
-    keystore: Keystore = None,
-    confirmations: Confirmations = None,
+    keystore: options.Keystore = None,
+    confirmations: options.Confirmations = None,
     kafka: Annotated[
         str | None,
         typer.Option(metavar="HOST:PORT|dev", help="Go through running workers, or private ones."),
     ] = None,
-    config: ConfigFile = None,
+    config: options.ConfigFile = None,
     speed: Annotated[
         float | None, typer.Option(metavar="FACTOR", help="60 paces an hour to a minute.")
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a run cut short.")] = False,
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Replay a trace through the market and onto the chain."""
     from cdna.engine import check_settings
@@ -66,7 +53,6 @@ def replay(
     from cdna.settings import load_settings
     from cdna.traces.reader import read_trace
     from cdna.traces.table import ReadOptions
-    from cdna_app.cli import terminal
     from cdna_app.replays.run import run_replay
 
     chosen = load_settings(settings, scheme=scheme, round_s=round_s, seed=seed)
@@ -74,7 +60,7 @@ def replay(
     choice = _ledger_choice(ledger, contract, keystore, confirmations)
     if speed is not None and not speed >= 0.001:
         raise InputError(f"--speed is {speed:g}. It must be at least 0.001.")
-    transport = None if kafka is None else _over_kafka(kafka, config, choice, resume)
+    workers = None if kafka is None else _over_kafka(kafka, config, choice, resume)
     folder = RunFolder(out)
     folder.check_free(resume)
     trace = read_trace(traces, ReadOptions(columns, time_format, encoding, sites, sellers))
@@ -88,55 +74,50 @@ def replay(
             chosen,
             folder,
             ledger=choice,
-            transport=transport,
+            kafka=workers,
             speed=speed,
             resume=resume,
             on_progress=advance,
         )
-    _show(
-        summary,
-        as_json,
-        [("Report", f"{folder.report}, with {len(summary.assumed)} things that were assumed")],
-    )
+    page = f"{folder.report}, with {len(summary.assumed)} things that were assumed"
+    _show(summary, as_json, [("Report", page)])
 
 
 def _ledger_choice(
     where: str, contract: str | None, keystore: Path | None, confirmations: int | None
 ) -> "LedgerChoice":
     from cdna_app.replays.ledger_setup import LedgerChoice
+    from cdna_ledger.chain.location import LedgerLocation
 
-    if not LedgerChoice(where).is_node:
+    if LedgerLocation(where).kind != "node":
         if contract or keystore or confirmations:
             raise InputError("--contract, --keystore and --confirmations go with --ledger URL.")
-        return LedgerChoice(where)
+        return LedgerChoice(LedgerLocation(where))
     from cdna.identity.keys import as_address
     from cdna_ledger.chain.node import connect
     from cdna_ledger.chain.operator_key import given_key, key_for_chain
 
     key = key_for_chain(given_key(keystore), connect(where).eth.chain_id)
-    return LedgerChoice(
-        where, contract and as_address(contract, "--contract"), key, confirmations or 0
-    )
+    location = LedgerLocation(where, contract and as_address(contract, "--contract"))
+    return LedgerChoice(location, key, confirmations or 0)
 
 
 def _over_kafka(
     kafka: str, config: Path | None, ledger: "LedgerChoice", resume: bool
-) -> "Transport":
-    from cdna_app.cli.terminal import tell
+) -> "OverKafka":
     from cdna_app.dev.cluster import dev_cluster
     from cdna_app.replays.over_kafka import OverKafka
     from cdna_streams.kafka.config import load_config
 
     if kafka == "dev":
-        return OverKafka(dev_cluster(ledger, tell), resume=resume, private=True)
-    return OverKafka(
-        nullcontext((load_config(config, kafka=kafka), lambda: None)), resume=resume, private=False
-    )
+        return OverKafka(dev_cluster(ledger, terminal.tell), resume, private=True)
+    running = nullcontext((load_config(config, kafka=kafka), lambda: None))
+    return OverKafka(running, resume, private=False)
 
 
 def demo(
     out: Annotated[Path | None, typer.Option(metavar="RUN", help="Keep the run here.")] = None,
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Replay a small synthetic trace and verify it."""
     import shutil
@@ -148,7 +129,6 @@ def demo(
     from cdna.traces.synthetic import write_synthetic
     from cdna_app.audit.source import AuditSource
     from cdna_app.audit.verify import verify_source
-    from cdna_app.cli import terminal
     from cdna_app.replays.run import run_replay
 
     terminal.announce_compiling()
@@ -172,7 +152,6 @@ def demo(
 
 
 def _show(summary: "Summary", as_json: bool, more: list[tuple[str, str]]) -> None:
-    from cdna_app.cli import terminal
 
     if as_json:
         terminal.print_json(summary.to_dict())

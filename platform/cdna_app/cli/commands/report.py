@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 from cdna.errors import InputError
+from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson
 
 
@@ -17,7 +18,6 @@ def report(
 ) -> None:
     """Write a run's page again, or one that compares several runs. Prints its path."""
     from cdna.runs.folder import RunFolder
-    from cdna_app.cli.terminal import print_json
     from cdna_app.report.page import write_report
 
     folders = list(map(RunFolder.existing, runs))
@@ -26,6 +26,6 @@ def report(
     out = out or (folders[0].report if len(folders) == 1 else Path("comparison.html"))
     write_report([(folder, folder.summary()) for folder in folders], out)
     if as_json:
-        print_json({"page": str(out)})
+        terminal.print_json({"page": str(out)})
     else:
         print(out)

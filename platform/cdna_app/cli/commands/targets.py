@@ -1,8 +1,11 @@
 """The arguments of commands that take RUN, or a node and a contract in its place."""
 
+from collections.abc import Callable
 from datetime import timedelta
+from functools import update_wrapper
+from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,34 +16,52 @@ from cdna_app.cli.commands.options import moment
 if TYPE_CHECKING:
     import sqlite3
 
-    from cdna_app.audit.source import AuditSource
-
 
 Rpc = Annotated[str | None, typer.Option(metavar="URL", help="A node, in place of RUN.")]
 Contract = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The ledger on that node.")]
 Since = Annotated[str | None, typer.Option(metavar="T", help="From this time on.")]
 Until = Annotated[str | None, typer.Option(metavar="T", help="Before this time.")]
-Words = list[str] | None
+Command = Callable[..., None]
 
 
-def words(*names: str) -> Any:
-    return typer.Argument(metavar=" ".join(["[RUN]", *names]), show_default=False)
+def takes_source(*names: str) -> Callable[[Command], Command]:
+    """Let a command take RUN, or --rpc and --contract in its place, and then the words `names`.
+
+    The decorated function gets an `AuditSource`, then one string for each name, then its options.
+    """
+    words = typer.Argument(metavar=" ".join(["[RUN]", *names]), show_default=False)
+
+    def decorate(command: Command) -> Command:
+        def run(
+            *,
+            given: Annotated[list[str] | None, words] = None,
+            rpc: Rpc = None,
+            contract: Contract = None,
+            **options: object,
+        ) -> None:
+            command(*_source_and_words(given or [], rpc, contract, names), **options)
+
+        # Typer reads a command's arguments and options from its signature.
+        *shared, _ = signature(run).parameters.values()
+        own = list(signature(command).parameters.values())[1 + len(names) :]
+        update_wrapper(run, command, ["__name__", "__doc__"])
+        vars(run)["__signature__"] = Signature([*own, *shared])
+        return run
+
+    return decorate
 
 
-def target(
-    given: Words, rpc: str | None, contract: str | None, *names: str
-) -> tuple["AuditSource", list[str]]:
-    """The source, and the arguments that follow it, which must be the `names`."""
+def _source_and_words(
+    given: list[str], rpc: str | None, contract: str | None, names: tuple[str, ...]
+) -> list[object]:
     from cdna.runs.folder import RunFolder
     from cdna_app.audit.source import AuditSource
 
-    given = given or []
     if len(given) != len(names) + (contract is None) or (contract and not rpc):
         rest = "".join(f" {name}" for name in names)
         raise InputError(f"give RUN{rest}, or --rpc URL --contract ADDRESS{rest}.")
-    if contract:
-        return AuditSource(None, rpc, contract), given
-    return AuditSource(RunFolder.existing(Path(given[0])), rpc), given[1:]
+    folder = None if contract else RunFolder.existing(Path(given.pop(0)))
+    return [AuditSource(folder, rpc, contract), *given]
 
 
 def known_user(db: "sqlite3.Connection", text: str) -> str:

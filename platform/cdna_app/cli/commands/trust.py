@@ -6,6 +6,7 @@ import typer
 
 from cdna.documents.wording import quoted
 from cdna.errors import InputError
+from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson, Encoding, TimeFormat, command_group
 
 app = command_group("Try the trust models, on real ratings and against cheats.")
@@ -22,7 +23,6 @@ def score(
     """For each rating, print the trust that its source had in its target from earlier ones."""
     from cdna.traces.ratings import FIELDS, read_ratings
     from cdna.traces.table import ReadOptions
-    from cdna_app.cli import terminal
     from cdna_app.cli.exports import export
     from cdna_app.experiments.rating_scores import trust_before
     from cdna_ledger.index.queries import Answer
@@ -47,7 +47,6 @@ def bench(
     as_json: AsJson = False,
 ) -> None:
     """Run every model against every way to cheat, by 10%, 30% and 50% of users."""
-    from cdna_app.cli import terminal
     from cdna_app.experiments.trust_bench import table
 
     out.mkdir(parents=True, exist_ok=True)

@@ -3,20 +3,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cdna_app.cli.commands.options import (
-    ConfigFile,
-    Confirmations,
-    Keystore,
-    RoundLength,
-    Scheme,
-    SettingsFile,
-    command_group,
-)
+from cdna_app.cli.commands import options
 
 if TYPE_CHECKING:
     from cdna_streams.kafka.config import Config
 
-app = command_group("Run a stream processor, until SIGTERM or Ctrl-C.")
+app = options.command_group("Run a stream processor, until SIGTERM or Ctrl-C.")
 
 Kafka = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="The brokers.")]
 Listen = Annotated[
@@ -31,7 +23,7 @@ Data = Annotated[
 
 
 @app.command()
-def intake(kafka: Kafka = None, config: ConfigFile = None, listen: Listen = None) -> None:
+def intake(kafka: Kafka = None, config: options.ConfigFile = None, listen: Listen = None) -> None:
     """Check bids and reports, and pass them to their markets."""
     from cdna_streams.runtime.roles import work_as_intake
 
@@ -41,11 +33,11 @@ def intake(kafka: Kafka = None, config: ConfigFile = None, listen: Listen = None
 @app.command()
 def market(
     kafka: Kafka = None,
-    config: ConfigFile = None,
+    config: options.ConfigFile = None,
     listen: Listen = None,
-    settings: SettingsFile = None,
-    scheme: Scheme = None,
-    round_s: RoundLength = None,
+    settings: options.SettingsFile = None,
+    scheme: options.Scheme = None,
+    round_s: options.RoundLength = None,
     ledger: Ledger = None,
     contract: Contract = None,
     data: Data = None,
@@ -64,13 +56,13 @@ def market(
 @app.command()
 def recorder(
     kafka: Kafka = None,
-    config: ConfigFile = None,
+    config: options.ConfigFile = None,
     listen: Listen = None,
     ledger: Ledger = None,
     contract: Contract = None,
     data: Data = None,
-    keystore: Keystore = None,
-    confirmations: Confirmations = None,
+    keystore: options.Keystore = None,
+    confirmations: options.Confirmations = None,
 ) -> None:
     """Put the markets' records on the chain."""
     from cdna_ledger.chain.operator_key import given_key
@@ -80,10 +72,10 @@ def recorder(
     work_as_recorder(_begin(config, kafka=kafka, listen=listen, **chain), given_key(keystore))
 
 
-def _begin(file: Path | None, **options: Any) -> "Config":
+def _begin(file: Path | None, **given: Any) -> "Config":
     from cdna_streams.kafka.config import load_config
     from cdna_streams.runtime.logging import log_as_json
 
-    config = load_config(file, **options)
+    config = load_config(file, **given)
     log_as_json()
     return config

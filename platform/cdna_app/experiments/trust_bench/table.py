@@ -66,14 +66,8 @@ def bench(
 ) -> Table:
     cells = [*product(["unreliable"], [0.0], models), *product(behaviours, shares, models)]
     wanted = {cell: [Case(cell[2], cell[0], cell[1], seed) for seed in seeds] for cell in cells}
-    cases = sorted(
-        {
-            c
-            for each in wanted.values()
-            for case in each
-            for c in (case, case.if_known(), case.if_honest())
-        }
-    )
+    asked = [case for each in wanted.values() for case in each]
+    cases = sorted({*asked, *map(Case.if_known, asked), *map(Case.if_honest, asked)})
     trials = {}
     for case, result in zip(cases, _run_all(cases), strict=True):
         trials[case] = result

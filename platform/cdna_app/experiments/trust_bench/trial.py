@@ -1,17 +1,21 @@
 """One replay with no ledger, watched by someone who knows who cheats."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from cdna.engine import Engine, RoundResult
+from cdna.engine import RoundResult
 from cdna.model.behaviours import Behaviour
 from cdna.model.events import DEFAULT_MARKET
 from cdna.model.records import Trade
 from cdna.model.units import BYTES_PER_GB, MICRO_PER_CREDIT, POINTS
 from cdna.numeric.arrays import Bools, Floats
+from cdna.runs.in_process import InProcessMarkets
+from cdna.runs.loop import ReplayLoop, Reports
+from cdna.runs.sinks import ReplayedRound
 from cdna.settings import Settings
-from cdna.simulation.feed import Feed
+from cdna.simulation.feed import Feed, FeedRound
 from cdna.traces.trace import Sessions, Trace
 
 USERS, WIDTH_M, HOURS = 200, 3000, 10
@@ -46,35 +50,28 @@ def town(seed: int) -> Trace:
 
 def trial(settings: Settings, *, cheats_known: bool = False) -> Trial:
     """With `cheats_known`, they are kept out of the market."""
-    feed = Feed(town(settings.seed), settings, lambda name: f"0x{name.encode().hex():0>40}")
-    engine, population = Engine(DEFAULT_MARKET, settings, feed.origin_s), feed.population
-    cheats = population.behaviour != Behaviour.HONEST
-    banned = set(population.dishonest() if cheats_known else ())
+    feed = Feed(town(settings.seed), settings)
+    markets, cheats = InProcessMarkets(feed), feed.population.behaviour != Behaviour.HONEST
+    banned = set(feed.population.dishonest() if cheats_known else ())
     received_gb, earned, shunning = np.zeros(USERS), np.zeros(USERS), np.zeros(2)
-    for fed in feed:
-        for event in fed.events[DEFAULT_MARKET]:
-            if getattr(event, "user", None) not in banned:
-                engine.apply(event)
-        result = engine.close(fed.number)
-        delivery = feed.delivery(result.matches, fed.time_s)
-        for report in delivery.reports(result.matches):
-            engine.apply(report)
 
+    def close_round(fed: FeedRound, reports: Reports) -> Iterator[RoundResult]:
+        allowed = [e for e in fed.events[DEFAULT_MARKET] if getattr(e, "user", None) not in banned]
+        return markets.close_round(fed._replace(events={DEFAULT_MARKET: allowed}), reports)
+
+    def measure(replayed: ReplayedRound[RoundResult]) -> None:
+        _, result, delivery = replayed
         trades = [record for record in result.round.records if isinstance(record, Trade)]
-        said = (
-            np.rint(POINTS * np.stack([delivery.said_delivered, delivery.said_paid]))
-            .astype(int)
-            .tolist()
-        )
-        settled = (
-            np.array(list(map(Trade.settled_micro, trades, *said))).reshape(-1, 4)
-            / MICRO_PER_CREDIT
-        )
+        said = np.rint(POINTS * np.stack([delivery.said_delivered, delivery.said_paid])).astype(int)
+        settled_micro = list(map(Trade.settled_micro, trades, *said.tolist()))
+        settled = np.array(settled_micro).reshape(-1, 4) / MICRO_PER_CREDIT
         moved_gb = delivery.delivered * [trade.volume_bytes / BYTES_PER_GB for trade in trades]
         np.add.at(received_gb, delivery.buyer, moved_gb)
         np.add.at(earned, delivery.buyer, settled[:, 0] + GB_WORTH * moved_gb)
         np.add.at(earned, delivery.seller, settled[:, 1] - GB_COST * moved_gb)
-        shunning += _shunned(result, feed, ~cheats)
+        shunning[:] += _shunned(result, feed, ~cheats)
+
+    ReplayLoop(feed).run(close_round, [measure])
     return Trial(cheats, received_gb, earned, float(shunning[0] / max(shunning[1], 1)))
 
 

@@ -12,7 +12,7 @@ from cdna.model.units import iso_time
 from cdna.runs.archive import pack_round
 from cdna_streams.wire.entries import Archived, entry
 from cdna_streams.wire.messages import VERSION, Result, portions, rejection
-from cdna_streams.wire.topics import MAX_MESSAGE_BYTES, Output, Topic, market_key
+from cdna_streams.wire.topics import Output, Topic, chunks, market_key
 
 
 def result_outputs(run: str, result: RoundResult, time_s: int) -> list[Output]:
@@ -37,7 +37,7 @@ def result_outputs(run: str, result: RoundResult, time_s: int) -> list[Output]:
                 time=iso_time(time_s),
                 part=index,
                 parts=len(parts),
-                stable=not result.clearing.unstable,
+                stable=not result.unstable,
                 events=part,
             )
             outputs.append(Output(topic, key, msgspec.json.encode(message)))
@@ -45,10 +45,5 @@ def result_outputs(run: str, result: RoundResult, time_s: int) -> list[Output]:
 
 
 def archive_outputs(run: str, result: RoundResult) -> list[Output]:
-    (market, number, _), data = result.round, pack_round(result.clearing)
-    starts = range(0, len(data), MAX_MESSAGE_BYTES)
-    pieces = (data[start : start + MAX_MESSAGE_BYTES] for start in starts)
-    return [
-        entry(Archived(run, market, number, n, len(starts), piece))
-        for n, piece in enumerate(pieces)
-    ]
+    (market, number, _), pieces = result.round, chunks(pack_round(result.clearing))
+    return [entry(Archived(run, market, number, n, len(pieces), p)) for n, p in enumerate(pieces)]

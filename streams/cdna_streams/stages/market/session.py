@@ -139,10 +139,6 @@ class MarketSession:
         return [*outputs, self._records(number, last, urgent=urgent)]
 
     def _records(self, number: int, records: list[Record], **flags: bool) -> Output:
-        state, market = self.state, self.engine.market
-        state.entries_sent += 1
-        return entry(
-            Records(
-                state.run, market, state.entries_sent, state.destination, number, records, **flags
-            )
-        )
+        run, market, destination = self.state.run, self.engine.market, self.state.destination
+        count = self.state.entries_sent = self.state.entries_sent + 1
+        return entry(Records(run, market, count, destination, number, records, **flags))

@@ -1,7 +1,5 @@
 """The market stage: leads each entry of a journal to its market's desk, once."""
 
-from typing import Protocol
-
 import msgspec
 
 from cdna.engine import Engine
@@ -9,17 +7,10 @@ from cdna.errors import FaultError, InputError
 from cdna.model.events import Refusal
 from cdna.settings import Settings
 from cdna_streams import metrics
+from cdna_streams.stages.market.ledger_reader import LedgerReader
 from cdna_streams.stages.market.session import MarketSession, SessionState
-from cdna_streams.wire.entries import (
-    Accepted,
-    Destination,
-    Founded,
-    Gateways,
-    Recorded,
-    Tick,
-    entry,
-    read_journal,
-)
+from cdna_streams.stages.protocol import Stage
+from cdna_streams.wire import entries
 from cdna_streams.wire.messages import LIVE, Open, Sent, rejection
 from cdna_streams.wire.topics import Message, Output, market_key
 
@@ -29,29 +20,18 @@ _read_events = msgspec.json.Decoder(list[Sent | None]).decode
 class _State(msgspec.Struct):
     last_offsets: dict[str, int] = {}
     """In each log that intake reads. After a crash, intake passes messages on again."""
-    waiting: dict[str, list[Accepted]] = {}
+    waiting: dict[str, list[entries.Accepted]] = {}
     """For each live market that is not founded yet."""
     ended: set[str] = set()
     sessions: dict[str, tuple[SessionState, bytes]] = msgspec.field(default={}, name="desks")
     """As last saved."""
 
 
-class Ledgers(Protocol):
-    """What a market needs to know of chains."""
-
-    def founding(self, market: str, settings: Settings, origin_s: int) -> Founded: ...
-
-    def gateways(self) -> list[str]: ...
-
-    def restore(self, market: str, destination: Destination, settings: Settings) -> Engine | None:
-        """The market as the ledger's first `destination.base` batches left it, if they know it."""
-
-
-class MarketStage:
+class MarketStage(Stage):
     """The markets of one partition. A new live market gets `settings`, and then keeps them."""
 
     def __init__(
-        self, saved: bytes | None, settings: Settings, ledgers: Ledgers, rounds_ahead: int
+        self, saved: bytes | None, settings: Settings, ledgers: LedgerReader, rounds_ahead: int
     ) -> None:
         self._settings, self._ledgers, self._rounds_ahead = settings, ledgers, rounds_ahead
         self._state = msgspec.msgpack.decode(saved, type=_State) if saved else _State()
@@ -65,24 +45,26 @@ class MarketStage:
         self._unrecorded = 0
 
     def take(self, message: Message) -> list[Output]:
-        taken = read_journal(message.value)
+        taken = entries.read_journal(message.value)
         key = market_key(taken.run, taken.market)
         session = self._sessions.get(key)
         match taken:
-            case Accepted():
+            case entries.Accepted():
                 return self._deliver(key, taken) if self._is_new(taken) else []
-            case Founded() if session is None:
-                destination = Destination(taken.terms.chain, taken.domain, taken.terms.base, None)
+            case entries.Founded() if session is None:
+                destination = entries.Destination(
+                    taken.terms.chain, taken.domain, taken.terms.base, None
+                )
                 self._sessions[key] = self._new_session(
                     taken, taken.terms, destination, taken.gateways, taken.recorded_before
                 )
                 waiting = self._state.waiting.pop(taken.market, [])
                 return [output for each in waiting for output in self._deliver(key, each)]
-            case Gateways() if session:
+            case entries.Gateways() if session:
                 session.state.gateways = taken.addresses
-            case Tick() if session:
+            case entries.Tick() if session:
                 return session.tick(taken.round)
-            case Recorded() if session:
+            case entries.Recorded() if session:
                 return session.recorded(taken.round)
         return []
 
@@ -93,7 +75,8 @@ class MarketStage:
         origin_s = int(now_s) // self._settings.round_s * self._settings.round_s
         new = self._state.waiting.keys() - self._founding
         outputs = [
-            entry(self._ledgers.founding(market, self._settings, origin_s)) for market in new
+            entries.entry(self._ledgers.founding(market, self._settings, origin_s))
+            for market in new
         ]
         self._founding = set(self._state.waiting)
         for key, session in self._sessions.items():
@@ -101,14 +84,16 @@ class MarketStage:
                 continue
             if (
                 key not in self._gateways_checked
-                and session.state.gateways != self._ledgers.gateways()
+                and session.state.gateways != self._ledgers.gateways
             ):
                 outputs.append(
-                    entry(Gateways(LIVE, session.engine.market, self._ledgers.gateways()))
+                    entries.entry(
+                        entries.Gateways(LIVE, session.engine.market, self._ledgers.gateways)
+                    )
                 )
             self._gateways_checked.add(key)
             if number := self._round_reached(key, session, now_s):
-                outputs.append(entry(Tick(LIVE, session.engine.market, number)))
+                outputs.append(entries.entry(entries.Tick(LIVE, session.engine.market, number)))
         return outputs
 
     def save(self) -> bytes:
@@ -120,14 +105,14 @@ class MarketStage:
     def close(self) -> None:
         self._count_unrecorded(0)
 
-    def _is_new(self, accepted: Accepted) -> bool:
+    def _is_new(self, accepted: entries.Accepted) -> bool:
         log = f"{accepted.topic}/{accepted.partition}"
         if accepted.offset <= self._state.last_offsets.get(log, -1):
             return False
         self._state.last_offsets[log] = accepted.offset
         return True
 
-    def _deliver(self, key: str, accepted: Accepted) -> list[Output]:
+    def _deliver(self, key: str, accepted: entries.Accepted) -> list[Output]:
         sent = _read_events(accepted.events)
         if key not in self._sessions:
             if accepted.run == LIVE:
@@ -142,13 +127,17 @@ class MarketStage:
             self._state.ended.add(key)
         return outputs
 
-    def _open(self, key: str, accepted: Accepted, first: Sent | None) -> tuple[Refusal, str] | None:
+    def _open(
+        self, key: str, accepted: entries.Accepted, first: Sent | None
+    ) -> tuple[Refusal, str] | None:
         if key in self._state.ended:
             return Refusal.REPEATED_MESSAGE, "the replay of this market has ended"
         if not isinstance(first, Open):
             return Refusal.UNKNOWN_RUN, "no such replay has begun. Leave run out to trade live"
         try:
-            destination = Destination(first.chain, accepted.domain, first.base, accepted.sender)
+            destination = entries.Destination(
+                first.chain, accepted.domain, first.base, accepted.sender
+            )
             self._sessions[key] = self._new_session(
                 accepted, first, destination, [accepted.sender], first.base > 0
             )
@@ -158,9 +147,9 @@ class MarketStage:
 
     def _new_session(
         self,
-        cause: Accepted | Founded,
+        cause: entries.Accepted | entries.Founded,
         terms: Open,
-        destination: Destination,
+        destination: entries.Destination,
         gateways: list[str],
         restore: bool,
     ) -> MarketSession:

@@ -3,13 +3,11 @@
 import logging
 import time
 from collections.abc import Iterator
-from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from cdna.errors import FaultError, InputError, ServiceError
 from cdna.identity.keys import Key
-from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.chain.node import operate_node
 from cdna_ledger.chain.transactions import POLL_S
 from cdna_ledger.format.batches import Batch
@@ -51,12 +49,10 @@ class LedgerWriter:
 
     def _embedded(self, run: str, first: int, end: int, batch_at: BatchAt) -> int:
         """Held only while it is written, so that it can be settled, or move to another recorder."""
-        folder = Path(self._broker.config.data, run)
+        location = self._broker.config.embedded_chain(run)
+        folder = location.file.parent
         folder.mkdir(parents=True, exist_ok=True)
-        with (
-            FileLock(folder / ".lock", blocking=False),
-            operate_embedded(folder / "chain.sqlite") as operator,
-        ):
+        with FileLock(folder / ".lock", blocking=False), location.operate() as operator:
             try:
                 return InstantSubmitter(operator, first).advance(end, batch_at)
             except FaultError as error:
@@ -68,7 +64,7 @@ class LedgerWriter:
     def _submitter(self, run: str, destination: Destination, first: int) -> NodeSubmitter:
         if run not in self._submitters:
             config = self._broker.config
-            if config.ledger == "embedded":
+            if not config.has_node:
                 raise InputError("the recorder has no node. Start it with --ledger URL.")
             operator = operate_node(config.ledger, destination.domain.contract, self._key)
             if operator.ledger.domain != destination.domain:

@@ -12,16 +12,8 @@ from cdna.errors import FaultError, InputError
 from cdna.model.events import Refusal
 from cdna.model.records import Record, Round
 from cdna_ledger.format.batches import MAX_PAYLOAD_BYTES, Packer, unpack
-from cdna_streams.wire.entries import (
-    Destination,
-    Ended,
-    Flush,
-    Recorded,
-    Records,
-    Sealed,
-    entry,
-    read_records,
-)
+from cdna_streams.stages.protocol import Stage
+from cdna_streams.wire import entries
 from cdna_streams.wire.messages import LIVE, rejection
 from cdna_streams.wire.topics import Message, Output
 
@@ -30,37 +22,39 @@ _FULL_BYTES = MAX_PAYLOAD_BYTES - 4096
 
 
 class Chains(Protocol):
-    def confirm(self, run: str, destination: Destination, pending: list[Sealed]) -> int:
+    def confirm(
+        self, run: str, destination: entries.Destination, pending: list[entries.Sealed]
+    ) -> int:
         """Send what the run's chain lacks, and return how many batches are safely on it."""
 
 
 class _Run(msgspec.Struct):
-    destination: Destination
+    destination: entries.Destination
     sealed: int
     entries_taken: dict[str, int] = {}
     unfinished: dict[str, list[Record]] = {}
     unsealed: list[Round] = []
     unsealed_bytes: int = 0
-    pending: list[Sealed] = []
+    pending: list[entries.Sealed] = []
     """Sealed, and not yet known to be on the chain."""
 
 
-class RecorderStage:
+class RecorderStage(Stage):
     def __init__(self, saved: bytes | None, chains: Chains, flush_s: float) -> None:
         self._chains, self._flush_s = chains, flush_s
         self._runs = msgspec.msgpack.decode(saved, type=dict[str, _Run]) if saved else {}
         self._flush_at: dict[str, float] = {}
 
     def take(self, message: Message) -> list[Output]:
-        taken = read_records(message.value)
-        if isinstance(taken, Flush):
+        taken = entries.read_records(message.value)
+        if isinstance(taken, entries.Flush):
             return self._seal(taken.run)
         run = self._runs.setdefault(taken.run, _Run(taken.destination, taken.destination.base))
         if taken.number != run.entries_taken.get(taken.market, 0) + 1:
             return []
         run.entries_taken[taken.market] = taken.number
         if taken.ends_market:
-            return [*self._seal(taken.run), entry(Ended(taken.run, taken.market))]
+            return [*self._seal(taken.run), entries.entry(entries.Ended(taken.run, taken.market))]
         run.unfinished.setdefault(taken.market, []).extend(taken.records)
         return self._add_round(run, taken) if taken.completes_round else []
 
@@ -69,7 +63,7 @@ class RecorderStage:
         for name, run in self._runs.items():
             if run.unsealed and now_s >= self._flush_at.setdefault(name, now_s + self._flush_s):
                 del self._flush_at[name]
-                outputs.append(entry(Flush(name)))
+                outputs.append(entries.entry(entries.Flush(name)))
             if run.pending:
                 outputs += self._confirm(name, run)
         return outputs
@@ -77,10 +71,7 @@ class RecorderStage:
     def save(self) -> bytes:
         return msgspec.msgpack.encode(self._runs)
 
-    def close(self) -> None:
-        pass
-
-    def _add_round(self, run: _Run, taken: Records) -> list[Output]:
+    def _add_round(self, run: _Run, taken: entries.Records) -> list[Output]:
         round_ = Round(taken.market, taken.round, run.unfinished.pop(taken.market))
         size = len(msgspec.msgpack.encode(round_))
         outputs = self._seal(taken.run) if run.unsealed_bytes + size > _FULL_BYTES else []
@@ -95,11 +86,13 @@ class RecorderStage:
         batches = [
             batch for round_ in run.unsealed for batch in packer.add(round_)
         ] + packer.flush()
-        sealed = [Sealed(name, number, *batch) for number, batch in enumerate(batches, run.sealed)]
+        sealed = [
+            entries.Sealed(name, number, *batch) for number, batch in enumerate(batches, run.sealed)
+        ]
         run.unsealed, run.unsealed_bytes, run.sealed = [], 0, run.sealed + len(sealed)
         run.pending += sealed
         self._flush_at.pop(name, None)
-        return list(map(entry, sealed))
+        return list(map(entries.entry, sealed))
 
     def _confirm(self, name: str, run: _Run) -> list[Output]:
         try:
@@ -114,4 +107,7 @@ class RecorderStage:
         run.pending = run.pending[len(done) :]
         parts = (part for batch in done for part in unpack(batch.payload))
         last_round = {part.market: part.round for part in parts if part.completes_round}
-        return [entry(Recorded(name, market, number)) for market, number in last_round.items()]
+        return [
+            entries.entry(entries.Recorded(name, market, number))
+            for market, number in last_round.items()
+        ]
