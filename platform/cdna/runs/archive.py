@@ -1,4 +1,7 @@
-"""A round's snapshot and result in a few bytes. They have positions, so no chain holds them."""
+"""A run's archive: each round's snapshot and result, packed into bytes and kept in SQLite.
+
+Snapshots contain users' positions, which is why they are not recorded on the chain.
+"""
 
 import sqlite3
 import zlib
@@ -23,12 +26,18 @@ _TABLES = {"buyers": Buyers, "sellers": Sellers, "overrides": Overrides}
 
 
 class ArchivedRound(NamedTuple):
+    """One market's round from the archive. `result` has the form of `Clearing.to_dict`."""
+
     snapshot: Snapshot
     result: dict[str, Any]
 
 
 def pack_round(clearing: Clearing) -> bytes:
-    """For an engine's snapshot, whose pairs all have their seller's availability."""
+    """Pack a round's snapshot and result into compressed bytes, led by the format's version.
+
+    The snapshot must come from an engine, where each pair has the same channel availability as its
+    seller. The pairs' availability is therefore not stored.
+    """
     snapshot = clearing.network.snapshot
     content: dict[str, Any] = {
         name: {
@@ -47,6 +56,7 @@ def pack_round(clearing: Clearing) -> bytes:
 
 
 def unpack_round(data: bytes) -> ArchivedRound:
+    """Rebuild a round from the bytes that `pack_round` made."""
     if data[0] != FORMAT_VERSION:
         raise InputError(f"a round is kept in format {data[0]}, from a newer release. Upgrade.")
     content = msgspec.msgpack.decode(zlib.decompress(data[1:]))
@@ -81,7 +91,11 @@ Keep = Callable[[str, int, bytes], object]
 
 @contextmanager
 def writing_archive(path: Path) -> Iterator[Keep]:
-    """Gives a function of a market, a round's number, and its bytes, which have a version."""
+    """Create an archive that appears at `path` if the block succeeds.
+
+    The block gets a function that stores one round. It takes the market, the round's number, and
+    the bytes from `pack_round`, which carry their own format version.
+    """
     with new_database(path) as db:
         db.execute(
             "CREATE TABLE rounds (market TEXT, round INT, data BLOB, PRIMARY KEY (round, market))"
@@ -90,6 +104,7 @@ def writing_archive(path: Path) -> Iterator[Keep]:
 
 
 def archived_round(path: Path, market: str, number: int) -> ArchivedRound | None:
+    """Return one market's round from the archive at `path`, or None if it is not there."""
     with _reading(path) as db:
         query = "SELECT data FROM rounds WHERE market = ? AND round = ?"
         row = db.execute(query, (market, number)).fetchone()
@@ -97,7 +112,7 @@ def archived_round(path: Path, market: str, number: int) -> ArchivedRound | None
 
 
 def archived_rounds(path: Path) -> Iterator[tuple[int, list[ArchivedRound]]]:
-    """Each round's number, in order, with what each market kept of it."""
+    """Yield each round's number in order, with what was archived for each of its markets."""
     with _reading(path) as db:
         for number in round_numbers(path):
             rows = db.execute("SELECT data FROM rounds WHERE round = ? ORDER BY market", (number,))
@@ -105,12 +120,14 @@ def archived_rounds(path: Path) -> Iterator[tuple[int, list[ArchivedRound]]]:
 
 
 def round_numbers(path: Path) -> list[int]:
+    """Return the numbers of the rounds in the archive at `path`, in rising order."""
     with _reading(path) as db:
         return [number for (number,) in db.execute("SELECT DISTINCT round FROM rounds ORDER BY 1")]
 
 
 @contextmanager
 def _reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """Open the archive read-only, and explain the failure if it is missing or damaged."""
     if not path.exists():
         raise InputError(f"{path}: is missing. Only a replay that has finished keeps its rounds.")
     try:

@@ -1,4 +1,4 @@
-"""A run's folder: what is in it, and who may write there."""
+"""A run's folder: the files in it, and the checks and the lock that guard writing to it."""
 
 import json
 from collections.abc import Iterator
@@ -22,14 +22,17 @@ _LOCK = ".lock"
 
 
 class Manifest(msgspec.Struct, kw_only=True):
-    """`run.json`: what the run is of. It is written first, and makes a folder a run."""
+    """The content of `run.json`, which says what a run replays and how.
+
+    This file is written first, and its presence marks a folder as a run.
+    """
 
     version: int = FORMAT_VERSION
     trace_sha256: str
     ledger: str
-    """embedded, none, or a node's URL without whatever could be a secret."""
+    """Either "embedded", "none", or a node's URL without any part that could be a secret."""
     contract: str | None = None
-    """On a node."""
+    """The contract's address, if the run records to a node."""
     base: int = 0
     """How many batches that contract had before this run."""
     stream: str | None = None
@@ -38,7 +41,7 @@ class Manifest(msgspec.Struct, kw_only=True):
     users: list[str]
     """The ids that the chain's addresses were derived from. The chain does not hold them."""
     dishonest: list[str] = []
-    """Those of them that the replay made unreliable, or cheats."""
+    """The ids among `users` that the replay made unreliable or made cheat."""
 
     def names(self) -> dict[str, str]:
         """Return each user's id by its address."""
@@ -46,6 +49,8 @@ class Manifest(msgspec.Struct, kw_only=True):
 
 
 class RunFolder:
+    """The folder of one run, with the paths of its files. The folder need not exist yet."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.chain = path / "chain.sqlite"
@@ -57,12 +62,14 @@ class RunFolder:
 
     @classmethod
     def existing(cls, path: Path) -> Self:
+        """Return the folder at `path`. Refuse it unless it holds a replay or a chain."""
         folder = cls(path)
         if not (folder.is_replay or folder.chain.is_file()):
             raise InputError(f"{path}: not a run folder. Give the `out=` of a replay.")
         return folder
 
     def manifest(self) -> Manifest:
+        """Read and validate `run.json`. Refuse one that is in a newer format."""
         content = read_json(self._manifest)
         version = content.get("version") if isinstance(content, dict) else None
         if isinstance(version, int) and version > FORMAT_VERSION:
@@ -71,20 +78,24 @@ class RunFolder:
 
     @property
     def is_replay(self) -> bool:
-        """If not, the folder is a recorder's, and has a chain and nothing else."""
+        """Whether a replay made the folder. If not, it is a recorder's, and holds only a chain."""
         return self._manifest.is_file()
 
     @property
     def finished(self) -> bool:
+        """Whether the replay ran to its end, and so has written its summary."""
         return self._summary.exists()
 
     def summary(self) -> Summary:
+        """Read and validate the `summary.json` of a finished run."""
         return validated(read_json(self._summary), Summary, str(self._summary))
 
     def amend(self, manifest: Manifest) -> None:
+        """Replace `run.json`, to add what has become known since the run began."""
         _write_json(self._manifest, manifest)
 
     def finish(self, summary: Summary) -> None:
+        """Write `summary.json`, which marks the run as finished."""
         _write_json(self._summary, summary)
 
     def check_free(self, resume: bool) -> None:
@@ -104,7 +115,10 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the only writer. The system lifts the lock when a process dies, however it does."""
+        """Create the folder if needed, and hold its write lock. Refuse if another process has it.
+
+        The operating system releases the lock when a process dies, whatever the cause.
+        """
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock = FileLock(self.path / _LOCK).acquire(blocking=False)
@@ -118,7 +132,10 @@ class RunFolder:
             yield
 
     def begin(self, manifest: Manifest, resume: bool) -> None:
-        """Under the lock: start a run, or check that this is the run being resumed."""
+        """Start a run, or check that `manifest` matches the run that is being resumed.
+
+        The caller must hold the lock.
+        """
         self.check_free(resume)
         for leftover in filter(self._is_scratch, self.path.iterdir()):
             leftover.unlink()
@@ -130,10 +147,15 @@ class RunFolder:
             write_text(self.path / "settings.toml", manifest.settings.to_toml())
 
     def _is_scratch(self, entry: Path) -> bool:
+        """Return whether `entry` is a partial file that an interrupted write left behind.
+
+        Until the folder has a manifest, only a partial manifest counts.
+        """
         owners = (self._manifest.name,) if not self._manifest.exists() else ("",)
         return entry.name.startswith(owners) and PARTIAL_SUFFIX in entry.suffix
 
     def _check_same(self, begun: Manifest, now: Manifest) -> None:
+        """Refuse to resume with a different trace, settings, use of Kafka or ledger."""
         if begun.trace_sha256 != now.trace_sha256:
             raise InputError(f"{self.path}: was begun with another trace. Resume with that one.")
         if changed := differences(begun.settings, now.settings):

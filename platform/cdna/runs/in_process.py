@@ -11,13 +11,13 @@ from cdna.simulation.feed import Feed, FeedRound
 
 
 class InProcessMarkets:
-    """One engine for each market of a feed. A market among `restored` continues from there."""
+    """One engine for each market of a feed. A market in `restored` continues with that engine."""
 
     def __init__(self, feed: Feed, restored: Mapping[str, Engine] | None = None) -> None:
         self._feed, self._engines = feed, dict(restored or {})
 
     def close_round(self, fed: FeedRound, reports: Reports) -> Iterator[RoundResult]:
-        """Close the round in each of its markets. Whatever a market refuses ends the replay."""
+        """Close the round in each of its markets. Any event that is refused ends the replay."""
         for market, events in fed.events.items():
             if market not in self._engines:
                 self._engines[market] = Engine(market, self._feed.settings, self._feed.origin_s)

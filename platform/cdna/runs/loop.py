@@ -10,13 +10,13 @@ from cdna.simulation.delivery import simulate_delivery
 from cdna.simulation.feed import Feed, FeedRound
 
 Reports = Mapping[str, Sequence[Report]]
-"""For each market, the reports on the matches of the round before."""
+"""Each market's reports on the matches of the previous round."""
 CloseRound = Callable[[FeedRound, Reports], Iterable[Result]]
-"""Sends a round's reports and orders to their markets, and gives each market's result."""
+"""A function that sends a round's reports and orders to the markets, and returns their results."""
 
 
 class ReplayLoop(NamedTuple):
-    """Takes a feed through its markets, one round at a time."""
+    """The loop that sends a feed to its markets, one round at a time."""
 
     feed: Feed
     speed: float | None = None
@@ -24,7 +24,7 @@ class ReplayLoop(NamedTuple):
     on_progress: Callable[[int, int], None] = lambda done, total: None
 
     def run(self, close_round: CloseRound[Result], sinks: Sequence[RoundSink[Result]]) -> None:
-        """Close every round, let the devices deliver and report, and tell the `sinks`."""
+        """Close every round, simulate its deliveries and reports, and pass it to the `sinks`."""
         feed, reports = self.feed, dict[str, list[Report]]()
         total, began = len(feed), time.monotonic()
         for done, fed in enumerate(feed):

@@ -10,7 +10,7 @@ from cdna.simulation.delivery import Delivery
 from cdna.simulation.feed import FeedRound
 
 Result = TypeVar("Result", bound=ClosedRound, covariant=True)
-"""An engine in this process gives a whole `RoundResult`. Kafka gives only a `ClosedRound`."""
+"""A round's result: a whole `RoundResult` from a local engine, or a `ClosedRound` over Kafka."""
 
 
 class ReplayedRound(NamedTuple, Generic[Result]):

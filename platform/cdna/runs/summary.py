@@ -1,4 +1,4 @@
-"""A run's `summary.json`, and the same in words."""
+"""A run's summary, both as the content of `summary.json` and as text for people to read."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,6 +19,8 @@ _NO_TRADES = {
 
 
 class ChainSummary(msgspec.Struct):
+    """What a run recorded on the chain. `transactions` is its number of batches."""
+
     head: str
     transactions: int
     gas_used: int
@@ -27,6 +29,8 @@ class ChainSummary(msgspec.Struct):
 
 
 class Summary(msgspec.Struct, kw_only=True):
+    """The content of `summary.json`: what a replay read, assumed, traded and recorded."""
+
     rows_read: int
     rows_used: int
     rows_skipped: dict[str, int]
@@ -46,10 +50,11 @@ class Summary(msgspec.Struct, kw_only=True):
     chain: ChainSummary | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the summary as built-in types that can be written as JSON."""
         return dict(msgspec.to_builtins(self))
 
     def lines(self) -> list[tuple[str, str]]:
-        """A label and a sentence for each thing that a person wants to know."""
+        """Return the main facts for display, each as a label and a line of text."""
         rows = f"{self.rows_used:,} of {self.rows_read:,} rows used, {plural(self.users, 'user')}"
         market = f"{plural(self.trades, 'trade')} from {plural(self.bids, 'bid')}"
         market += f" in {plural(self.rounds, 'round')}"
@@ -77,11 +82,13 @@ class Summary(msgspec.Struct, kw_only=True):
 
 
 def counted(counts: dict[str, int]) -> str:
+    """Format counts by reason, largest first, as in "12 duplicate, 3 too_long"."""
     largest_first = sorted(counts.items(), key=lambda item: -item[1])
     return ", ".join(f"{count:,} {reason}" for reason, count in largest_first)
 
 
 def why_no_trades(unmatched: Mapping[str, int], users: int) -> str:
+    """Explain why a run had no trades, from the commonest reason among its unmatched bids."""
     if users == 1:
         return "The trace has one user, who has nobody to trade with. Add --sellers, or more files."
     if not unmatched:

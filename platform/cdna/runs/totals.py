@@ -1,4 +1,4 @@
-"""Adding up a replay as it goes."""
+"""Keeping the running totals of a replay, from which its summary is made."""
 
 from collections import Counter
 
@@ -13,8 +13,10 @@ from cdna.simulation.feed import Feed
 
 
 class Totals:
+    """A replay's running counts of rounds, bids, trades and volume, and its records' digest."""
+
     def __init__(self, digest: Digest | None = None) -> None:
-        """`digest` covers the earlier history, if the replay continues markets from a chain."""
+        """Take the `digest` of the earlier history if the replay continues from a chain."""
         self._digest = digest or Digest()
         self._rounds: set[int] = set()
         self._unmatched = Counter[str]()
@@ -23,7 +25,10 @@ class Totals:
         self._trades = self._agreed_bytes = self._delivered_bytes = 0
 
     def add_round(self, replayed: ReplayedRound[ClosedRound]) -> None:
-        """Count a round's unmatched bids. The round itself counts if anything was sent to it."""
+        """Count a round's unmatched bids, and note whether its result was unstable.
+
+        The round itself is counted only if the feed had events for its market.
+        """
         fed, result, _ = replayed
         self._unmatched.update(each.reason.value for each in result.unmatched)
         if fed.events[result.market]:
@@ -32,6 +37,10 @@ class Totals:
             self._unstable.add(fed.number)
 
     def add_records(self, round_: Round) -> None:
+        """Add a round's records to the digest, and count its trades and their volumes.
+
+        The delivered volume is what the buyers report.
+        """
         self._digest.add(round_)
         for record in round_.records:
             if isinstance(record, Trade):
@@ -43,6 +52,7 @@ class Totals:
                 self._delivered_bytes += agreed * record.share // POINTS
 
     def summary(self, feed: Feed, chain: ChainSummary | None = None) -> Summary:
+        """Return the run's summary, from these totals and the feed's trace and settings."""
         trace, settings, users = feed.trace, feed.settings, len(feed.trace.users)
         return Summary(
             **trace.counts(),

@@ -1,1 +1,1 @@
-"""What a trace does not hold: roles, plans, channels and behaviour, drawn from the seed."""
+"""Simulated users. Roles, plans, channels and behaviour that a trace lacks come from the seed."""

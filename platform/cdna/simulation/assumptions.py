@@ -1,4 +1,4 @@
-"""What a replay makes up, in words."""
+"""Describing, for a run's summary, what a replay assumes beyond its trace."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from cdna.traces.trace import Trace
 
 
 def assumptions(trace: Trace, settings: Settings) -> list[str]:
-    """Each thing that the reader took for granted, or that the seed supplies."""
+    """Return a sentence for each thing that the reader assumed, or that is drawn from the seed."""
     sessions, devices = trace.moving, settings.devices
 
     def if_missing(column: Floats, what: str, then: str) -> list[str]:

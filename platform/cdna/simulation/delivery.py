@@ -1,4 +1,4 @@
-"""What devices do once they are matched, and what they say of it."""
+"""Simulating what matched devices deliver and pay, and what they report about each other."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,21 +15,24 @@ from cdna.simulation.population import Population
 
 _ALWAYS_CHEAT = (Behaviour.RING, Behaviour.SWARM, Behaviour.WHITEWASHING)
 _SPELLS_A_CYCLE = 3
-"""Of which an on-off user cheats in one."""
+"""An on-off user cheats in one out of this many spells, which each last `cheats.spell_s`."""
 
 
 class Delivery(NamedTuple):
-    """For each of a round's matches."""
+    """What happened in a round's trades. Each array has an entry for each match."""
 
     buyer: Ints
-    """The user behind the identity."""
+    """The index of the real user who bought, even under a false identity. `seller` is similar."""
     seller: Ints
     delivered: Floats
-    """In truth."""
+    """The share of the agreed volume that was really delivered, which is 0 for a faked trade."""
     said_delivered: Floats
+    """The share of the volume that the buyer reports as delivered."""
     said_paid: Floats
+    """The share of the payment that the seller reports as paid."""
 
     def reports(self, matches: Sequence[Match]) -> list[Report]:
+        """Return the buyer's and the seller's report on each match, not yet signed."""
         said = zip(matches, self.said_delivered.tolist(), self.said_paid.tolist(), strict=True)
         return [
             report
@@ -44,19 +47,24 @@ class Delivery(NamedTuple):
 def simulate_delivery(
     population: Population, settings: Settings, matches: Sequence[Match], time_s: int
 ) -> Delivery:
+    """Decide how much each side of each match delivers or pays, and what its partner reports.
+
+    Members of one gang fake their trades with each other: they deliver nothing and report a perfect
+    trade. A bad-mouther reports every partner as a cheat, except another bad-mouther.
+    """
     buyer = population.owners(match.buyer for match in matches)
     seller = population.owners(match.seller for match in matches)
     volume_gb = np.array([match.volume_bytes for match in matches], float) / BYTES_PER_GB
-    delivered = _kept(population, settings, seller, buyer, volume_gb, time_s)
-    paid = _kept(population, settings, buyer, seller, volume_gb, time_s)
+    delivered = _kept_share(population, settings, seller, buyer, volume_gb, time_s)
+    paid = _kept_share(population, settings, buyer, seller, volume_gb, time_s)
     paid[population.behaviour[buyer] == Behaviour.NON_PAYING] = 0
     faked = (population.gang[buyer] != NONE) & (population.gang[buyer] == population.gang[seller])
 
     def said(author: Ints, subject: Ints, truth: Floats) -> Floats:
-        smears, spared = (
+        lying, exempt = (
             population.behaviour[user] == Behaviour.BAD_MOUTHING for user in (author, subject)
         )
-        share = np.where(faked, 1.0, np.where(smears & ~spared, settings.cheats.kept_share, truth))
+        share = np.where(faked, 1.0, np.where(lying & ~exempt, settings.cheats.kept_share, truth))
         return np.asarray(np.rint(share * POINTS) / POINTS)
 
     return Delivery(
@@ -64,7 +72,7 @@ def simulate_delivery(
     )
 
 
-def _kept(
+def _kept_share(
     population: Population,
     settings: Settings,
     users: Ints,
@@ -72,11 +80,11 @@ def _kept(
     volume_gb: Floats,
     time_s: int,
 ) -> Floats:
-    """The share of its promise that each user keeps this time."""
+    """Return the share of what was agreed that each user delivers or pays in this trade."""
     keys, behaviour, cheats = population.keys[users], population.behaviour[users], settings.cheats
-    luck = 2 * draw(keys, "luck", population.keys[partners], time_s) - 1
+    noise = 2 * draw(keys, "luck", population.keys[partners], time_s) - 1
     share = np.clip(
-        population.reliability[users] + settings.devices.reliability_jitter * luck, 0, 1
+        population.reliability[users] + settings.devices.reliability_jitter * noise, 0, 1
     )
     spell = time_s // cheats.spell_s + (draw(keys, "cycle") * _SPELLS_A_CYCLE).astype(np.int64)
     cheating = (

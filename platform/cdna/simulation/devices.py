@@ -1,4 +1,4 @@
-"""A replay's devices, with the keys that they sign their reports with."""
+"""The simulated devices' keys, with which they sign their reports."""
 
 from collections.abc import Sequence
 from functools import cache, partial
@@ -9,14 +9,18 @@ from cdna.model.events import Match, Report
 
 
 class Devices:
+    """The key of every user in a replay, derived from the seed and the user's id."""
+
     def __init__(self, seed: int, domain: Domain | None) -> None:
-        """With no `domain` nothing is signed, since nobody would look."""
+        """Sign for `domain`. If it is None, sign nothing, since nobody would check."""
         self._domain, self._key_of = domain, cache(partial(device_key, seed))
 
     def address_of(self, user: str) -> str:
+        """Return the address that belongs to the user's key."""
         return self._key_of(user).address
 
     def signed(self, market: str, matches: Sequence[Match], reports: list[Report]) -> list[Report]:
+        """Return `reports`, each signed by its author, or unchanged if there is no domain."""
         if self._domain is None:
             return reports
         match_of = {match.trade: match for match in matches}

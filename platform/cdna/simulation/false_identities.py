@@ -1,4 +1,8 @@
-"""The cheats who lie about who they are, or where: their sessions as they present them."""
+"""Rewriting the sessions of the cheats who lie about who they are or where they are.
+
+A gang is a group of users who fake trades with each other. A spell is a period of `cheats.spell_s`,
+during which a cheat keeps one course of action or one identity.
+"""
 
 import numpy as np
 
@@ -10,36 +14,39 @@ from cdna.simulation.population import Population
 from cdna.traces.trace import Sessions
 
 _APART_M = 60.0
-"""Between the buyers and the sellers of a hideout: enough not to look odd."""
+"""The distance between a gang's buyers and its sellers, which is enough not to look odd."""
 _BY_SPELL = (Behaviour.RING, Behaviour.SWARM, Behaviour.WHITEWASHING)
 
 
 def with_false_identities(
     sessions: Sessions, population: Population, settings: Settings
 ) -> Sessions:
-    """In order of their start. Gives `population` its gangs and its false identities."""
+    """Return the sessions as the users present them to the market, sorted by start time.
+
+    This also adds the gangs and the false identities to `population`.
+    """
     _form_gangs(sessions, population, settings)
     by_spell = np.isin(population.behaviour[sessions.user], _BY_SPELL)
     pieces, spell = _cut(sessions.take(by_spell), 1000 * settings.cheats.spell_s)
     behaviour, steady = population.behaviour[pieces.user], sessions.take(~by_spell)
     returning = behaviour == Behaviour.WHITEWASHING
-    # Rings and swarms build their good name in every other spell, and spend it in the rest.
+    # Rings and swarms fake trades to gain trust in every other spell, and cheat in the rest.
     meeting = ~returning & ((spell + population.gang[pieces.user]) % 2 == 0)
     washing = population.gang[steady.user] != NONE
 
-    def hidden(rows: Sessions) -> Sessions:
-        return _in_hideouts(rows, population.gang[rows.user], sessions, settings)
+    def relocated(rows: Sessions) -> Sessions:
+        return _at_gang_spots(rows, population.gang[rows.user], sessions, settings)
 
     leaders = pieces.take(meeting & (behaviour == Behaviour.SWARM))
-    puppets = hidden(leaders._replace(sells=1 - leaders.sells))
+    aliases = relocated(leaders._replace(sells=1 - leaders.sells))
     parts = [
         steady.take(~washing),
-        hidden(steady.take(washing)),
+        relocated(steady.take(washing)),
         pieces.take(~returning & ~meeting),
-        hidden(pieces.take(meeting)),
+        relocated(pieces.take(meeting)),
         _renamed(pieces.take(returning), spell[returning] - spell.min(initial=2**62), population),
         *(
-            _renamed(puppets, np.full(len(puppets.user), n), population)
+            _renamed(aliases, np.full(len(aliases.user), n), population)
             for n in range(settings.cheats.swarm_size)
         ),
     ]
@@ -48,7 +55,11 @@ def with_false_identities(
 
 
 def _form_gangs(sessions: Sessions, population: Population, settings: Settings) -> None:
-    """Each gang gets a seller and some buyers. Those who are left without stay by themselves."""
+    """Group ring members and wash traders into gangs that each have a seller and some buyers.
+
+    A user who cannot be grouped stays alone: a ring member as a gang of one, and a wash trader with
+    no gang. Each swarm user is also a gang of one.
+    """
     sells = np.bincount(sessions.user, sessions.sells - 0.5, len(population.keys)) > 0
     gang, formed = population.gang, 0
     for behaviour in (Behaviour.RING, Behaviour.WASH_TRADING):
@@ -65,7 +76,7 @@ def _form_gangs(sessions: Sessions, population: Population, settings: Settings) 
 
 
 def _cut(sessions: Sessions, spell_ms: int) -> tuple[Sessions, Ints]:
-    """A session for each spell that one of `sessions` reaches into, with that spell's number."""
+    """Split the sessions where spells end. Return the pieces, and each piece's spell number."""
     first = sessions.start_ms // spell_ms
     counts = (sessions.end_ms - 1) // spell_ms - first + 1
     spell, whole = ranges(first, counts), sessions.take(np.repeat(np.arange(len(first)), counts))
@@ -75,8 +86,8 @@ def _cut(sessions: Sessions, spell_ms: int) -> tuple[Sessions, Ints]:
     return whole._replace(start_ms=start_ms, end_ms=end_ms, bytes=whole.bytes * share), spell
 
 
-def _in_hideouts(rows: Sessions, gang: Ints, everyone: Sessions, settings: Settings) -> Sessions:
-    """Each gang claims to be at a spot of its own, north of everyone, free of interference."""
+def _at_gang_spots(rows: Sessions, gang: Ints, everyone: Sessions, settings: Settings) -> Sessions:
+    """Move each gang to a spot of its own, north of all other users and free of interference."""
     step_m = 3 * radio_of(settings.market).reach_m
     line, place = np.divmod(gang, 32)
     x = np.median(everyone.x) + (place - 16) * step_m
@@ -85,6 +96,7 @@ def _in_hideouts(rows: Sessions, gang: Ints, everyone: Sessions, settings: Setti
 
 
 def _renamed(rows: Sessions, number: Ints, population: Population) -> Sessions:
+    """Put `rows` under false identities, with a new one for each pair of user and `number`."""
     pairs, which = np.unique(np.stack([rows.user, number], axis=1), axis=0, return_inverse=True)
     identities = np.array([population.alias(*pair) for pair in pairs.tolist()], np.int64)
     return rows._replace(user=identities[which.ravel()])

@@ -1,4 +1,4 @@
-"""A trace, cut into rounds of bids and offers."""
+"""Cutting a trace into rounds of bids and offers."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,28 +21,37 @@ from cdna.traces.trace import Sessions, Trace
 
 _MS = 1000
 _ALL_FIXED = 500
-"""Of more fixed sellers than this, only those in range of someone take part in a round."""
+"""If a market has more fixed sellers than this, only those in range of someone join a round."""
 
 
 class FeedRound(NamedTuple):
+    """The registrations, bids and offers that the simulated users send in one round."""
+
     number: int
     time_s: int
     events: dict[str, list[events.Input]]
-    """For each market that closes this round. One with no orders closes to take in its reports."""
+    """The events for each market that closes this round.
+
+    A market with no orders still closes if it was active in the round before, to take in reports.
+    """
 
 
 class _Parties(NamedTuple):
-    """A round's users, each once in each market."""
+    """The users who are present in a round, with one row for each user in each market."""
 
     session: Sessions
-    """The one that lasts longest in the round, which gives the position and the role."""
+    """The user's longest session within the round, which gives its position and its role."""
     start_s: Floats
     duration_s: Floats
     demand_gb: Floats
 
 
 class Feed:
-    """The rounds in which anyone is present, each with the round after it."""
+    """A trace as a sequence of rounds to send to the markets.
+
+    It has each round in which anyone is present, and also the round after it, in which the reports
+    on its trades arrive.
+    """
 
     def __init__(
         self,
@@ -51,7 +60,7 @@ class Feed:
         domain: Domain | None = None,
         origin_s: int | None = None,
     ) -> None:
-        """Reports are signed for `domain`, if given. Rounds count from `origin_s`, if given."""
+        """Sign reports for `domain` if it is given, and count rounds from `origin_s` if it is."""
         self.trace, self.settings, self.devices = trace, settings, Devices(settings.seed, domain)
         self.population = Population(trace.users, settings)
         sessions = self._completed(presence(trace, settings, self.population.keys))
@@ -86,7 +95,7 @@ class Feed:
             trading, begun, number = list(orders), upto, number + 1
 
     def _completed(self, sessions: Sessions) -> Sessions:
-        """`sessions`, with the population's traits wherever the trace gives none."""
+        """Return `sessions` with the population's traits wherever the trace gives none."""
         population = self.population
 
         def or_else(given: Floats, drawn: Floats | Bools) -> Floats:
@@ -99,6 +108,7 @@ class Feed:
         )
 
     def _parties(self, active: Ints, time_s: int) -> _Parties:
+        """Merge the `active` sessions into one party for each user in each market."""
         sessions = self._sessions
         start_ms, end_ms = (
             np.clip(column[active] - time_s * _MS, 0, self.settings.round_s * _MS)
@@ -119,6 +129,7 @@ class Feed:
         )
 
     def _with_fixed(self, parties: _Parties) -> _Parties:
+        """Add the fixed sellers to each market in which someone is present."""
         present, joining = parties.session, []
         for market in np.unique(present.market) if len(self._fixed.user) else ():
             fixed = self._fixed.take(np.isin(self._fixed.market, (market, NONE)))
@@ -142,6 +153,7 @@ class Feed:
     def _events(
         self, active: Ints, time_s: int, registered: set[tuple[int, int]]
     ) -> dict[str, list[events.Input]]:
+        """Return each market's orders, with a registration before a user's first one there."""
         parties, devices = self._with_fixed(self._parties(active, time_s)), self.settings.devices
         at = parties.session
         availability = iter(
@@ -164,6 +176,7 @@ class Feed:
             if sells:
                 terms = (next(availability), devices.plan_price, devices.energy_cost)
                 sent.append(events.Offer(*order, plan_gb * devices.spare_share, *terms))
-            elif demand_gb != 0:  # NaN where the trace counts no bytes: the buyer sets no limit.
+            elif demand_gb != 0:
+                # The demand is NaN if the trace has no byte count. The bid then has no limit.
                 sent.append(events.Bid(*order, min_sinr_db, demand_gb if demand_gb > 0 else None))
         return by_market

@@ -12,7 +12,10 @@ BUYERS_PER_KM2 = 10
 def random_market(
     seed: int, buyers: int = 10, sellers: int = 5, channels: int = 5, area_km2: float = 1.0
 ) -> Snapshot:
-    """Parties spread evenly over a square. The paper gives no trust, so it is from 0.7 to 1."""
+    """Draw a snapshot whose buyers and sellers are spread uniformly over a square.
+
+    The paper gives no values for trust, so they are drawn between 0.7 and 1.
+    """
     random, settings = np.random.default_rng(seed), MarketSettings()
     side_m = 1000 * np.sqrt(area_km2)
     buyers_at = Points(*random.uniform(0, side_m, (2, buyers)))
@@ -53,5 +56,5 @@ def random_market(
 
 
 def city(seed: int, buyers: int) -> Snapshot:
-    """A market of any size at the paper's density: 10 buyers and 5 sellers a km²."""
+    """Draw a market of any size at the paper's density of 10 buyers and 5 sellers per km²."""
     return random_market(seed, buyers, buyers // 2, area_km2=buyers / BUYERS_PER_KM2)

@@ -11,16 +11,17 @@ from cdna.settings import Settings
 
 
 class Population:
-    """Each user's traits, which follow from the seed and its id alone.
+    """Each user's traits, which depend only on the seed and the user's id.
 
-    The arrays go by user. A user can have several identities, the first under its own name.
+    The arrays are indexed by user. A user can have several identities. The first has the user's own
+    name and index.
     """
 
     def __init__(self, users: Sequence[str], settings: Settings) -> None:
         self._devices = devices = settings.devices
         self._channels = np.arange(settings.channels)
         self.names, self.owner = list(users), list(range(len(users)))
-        """For each identity."""
+        """Each identity's name, and the index of the user who owns it."""
         self.identity_named = {name: index for index, name in enumerate(users)}
         self.keys = keys = keys_of(users, settings.seed)
         self.sells = draw(keys, "role") < devices.seller_share
@@ -29,7 +30,7 @@ class Population:
         edges = np.cumsum([devices.unreliable_share, *settings.cheats.shares()])
         self.behaviour = np.searchsorted(edges, draw(keys, "unreliable"), side="right")
         self.gang = np.full(len(users), NONE)
-        """Users of one gang fake their trades with each other."""
+        """Each user's gang, or `NONE`. Users of one gang fake their trades with each other."""
         level = draw(keys, "reliability")
         self.reliability = np.where(
             self.behaviour == Behaviour.UNRELIABLE,
@@ -38,7 +39,7 @@ class Population:
         )
 
     def alias(self, user: int, number: int) -> int:
-        """A new identity for `user`."""
+        """Give `user` a new identity, with `number` in its name, and return its index."""
         name = f"{self.names[user][:230]}~{number}"
         while name in self.identity_named:
             name += "~"
@@ -48,10 +49,11 @@ class Population:
         return len(self.names) - 1
 
     def owners(self, names: Iterable[str]) -> Ints:
+        """Return the index of the user who owns each of the named identities."""
         return np.array([self.owner[self.identity_named[name]] for name in names], np.int64)
 
     def dishonest(self) -> list[str]:
-        """The identities of all who are unreliable, or cheat."""
+        """Return the names of all identities whose users are unreliable or cheat."""
         return [
             name
             for name, user in zip(self.names, self.owner, strict=True)
@@ -59,9 +61,10 @@ class Population:
         ]
 
     def availability(self, keys: Keys, time_s: int) -> Floats:
-        """Each seller's channels: 0 while primary traffic is ON, and otherwise how often free.
+        """Return the share of time for which each channel is free, with a row for each seller.
 
-        Every channel of every seller has spells of its own, each ON or OFF by chance.
+        Every channel of every seller has its own spells, which are periods of `channel_spell_s`. In
+        each, primary traffic is ON or OFF at random. The share is 0 while it is ON.
         """
         keys, devices = keys[:, np.newaxis], self._devices
         phase = draw(keys, "phase", self._channels)

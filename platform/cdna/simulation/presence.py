@@ -1,4 +1,4 @@
-"""Who is where, and when: a trace's sessions and tracks as sessions that all have a position."""
+"""Working out who is where and when, by turning a trace into sessions that all have a position."""
 
 import numpy as np
 
@@ -16,7 +16,10 @@ MAX_TRACK_ROUNDS = 50_000_000
 
 
 def presence(trace: Trace, settings: Settings, keys: Keys) -> Sessions:
-    """In order of their start."""
+    """Return the trace's sessions and tracks as sessions with positions, sorted by start time.
+
+    Users who share a cell's position are scattered around it, and tracks are cut into rounds.
+    """
     sessions, tracks = _in_cells(trace, settings)
     radius_m = np.where(
         np.isnan(trace.sessions.y),
@@ -31,7 +34,10 @@ def presence(trace: Trace, settings: Settings, keys: Keys) -> Sessions:
 
 
 def _in_cells(trace: Trace, settings: Settings) -> list[Sessions]:
-    """Cells with no position go on a lattice, out of reach of each other and of all else."""
+    """Return the sessions and the tracks, with a position for each cell that has none.
+
+    Such cells go on a grid, out of radio reach of each other and of everything else.
+    """
     every = Sessions.joined([trace.moving, trace.fixed])
     unplaced = np.isnan(every.y)
     if not unplaced.any():
@@ -52,9 +58,11 @@ def _in_cells(trace: Trace, settings: Settings) -> list[Sessions]:
 
 
 def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) -> Sessions:
-    """A session for each round of each unbroken stretch of track, where it has got to by then.
+    """Cut each unbroken stretch of track into a session for each round.
 
-    A user `jumps` to and from a cell that has no position, since nothing lies between such cells.
+    A session's position is the point that the user has reached when the session starts. `jumps`
+    marks the rows in cells that have no position. A user jumps to and from such a cell rather than
+    travelling, since nothing lies between those cells.
     """
     if len(tracks.user) == 0:
         return tracks
@@ -79,7 +87,8 @@ def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) ->
     start_ms = np.maximum(number * round_ms, from_ms[stretch])
     end_ms = np.minimum((number + 1) * round_ms, until_ms[stretch])
 
-    # Laid end to end, the stretches make one rising clock, on which a search finds each row.
+    # Shift the stretches in time so that they follow one another. The times then rise throughout,
+    # so one binary search finds the row at or before the start of each session.
     shift_ms = np.cumsum(until_ms - from_ms + 1) - until_ms
     clock_ms = rows.start_ms + np.repeat(shift_ms, last - first + 1)
     before = np.searchsorted(clock_ms, start_ms + shift_ms[stretch], side="right") - 1
@@ -99,6 +108,7 @@ def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) ->
 def _demand_bytes(
     user: Ints, number: Ints, length_ms: Ints, settings: Settings, keys: Keys
 ) -> Floats:
+    """Draw how many bytes each user on a track wants during `length_ms` of round `number`."""
     devices = settings.devices
     wants = draw(keys[user], "wants", number) < devices.track_demand_share
     gb_an_hour = between(devices.track_demand_gb, draw(keys[user], "demand", number))

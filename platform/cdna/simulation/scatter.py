@@ -8,7 +8,7 @@ from cdna.traces.trace import Sessions
 
 
 def at_a_cell(sessions: Sessions) -> Bools:
-    """The sessions whose position is exactly that of another user."""
+    """Mark the sessions whose position is exactly another user's, and so is taken as a cell's."""
     _, place = np.unique(
         sessions.x + 1j * np.nan_to_num(sessions.y, nan=1e300), return_inverse=True
     )
@@ -18,7 +18,10 @@ def at_a_cell(sessions: Sessions) -> Bools:
 
 
 def scattered(sessions: Sessions, keys: Keys, radius_m: Floats) -> tuple[Floats, Floats]:
-    """Positions, those at a cell moved to a spot within `radius_m` that the user returns to."""
+    """Return the sessions' x and y, with each one at a cell moved to a spot within `radius_m`.
+
+    A user gets the same spot whenever it returns to that cell.
+    """
     keys = keys[sessions.user]
     place = [np.rint(axis).astype(np.int64) for axis in (sessions.x, sessions.y)]
     distance_m = radius_m * np.sqrt(draw(keys, "distance", *place)) * at_a_cell(sessions)

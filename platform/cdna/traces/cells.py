@@ -1,4 +1,4 @@
-"""A table's cells, gathered column by column, and what each column says once all are seen."""
+"""Collecting a table's cells by column, and interpreting each column once all rows are read."""
 
 import math
 import re
@@ -37,6 +37,12 @@ _VOLUMES = {
 
 
 class Cells:
+    """The cells of one table, collected by field.
+
+    Call `collect` first. The other methods then return arrays with an entry for each row that was
+    kept. `skipped` has the line numbers of the remaining rows, by reason.
+    """
+
     def __init__(self, name: str, layout: Layout, time_format: str | None, namers: Namers) -> None:
         self._name, self._layout, columns = name, layout, layout.columns
         self.skipped: dict[Skip, list[int]] = {}
@@ -63,10 +69,12 @@ class Cells:
             self._numbers |= {f: NumberColumn(columns["position"].title) for f in ("lat", "lon")}
 
     def collect(self, rows: Iterator[tuple[int, Sequence[Cell]]]) -> None:
+        """Add the cells of each numbered row, or note in `skipped` why it is not a session."""
         width, columns = self._layout.width, self._layout.columns
         adders = [(column.position, self._adders[field]) for field, column in columns.items()]
-        # A row that is no session has no digit here, so that few rows need a second look.
-        telling = next(
+        # A session usually has a digit first in this column, while a header or a totals row does
+        # not. Testing that one cell spares most rows the slower checks.
+        probe = next(
             columns[f] for f in ("start", "end", "lat", "x", "position") if f in columns
         ).position
         for line, cells in rows:
@@ -75,11 +83,11 @@ class Cells:
                 cells is UNPARSED
                 or len(row) > width
                 or "status" in columns
-                or not text_of(row[telling])[:1].isdigit()
+                or not text_of(row[probe])[:1].isdigit()
             ):
                 if is_blank(row):
                     continue
-                reason = Skip.NOT_JSON if cells is UNPARSED else self._not_a_session(row, telling)
+                reason = Skip.NOT_JSON if cells is UNPARSED else self._not_a_session(row, probe)
                 if reason:
                     self.skipped.setdefault(reason, []).append(line)
                     continue
@@ -91,25 +99,31 @@ class Cells:
                 raise InputError(f"{self._name}: line {line}: {error}") from None
 
     def lines(self) -> Ints:
+        """Return the line number in the file of each row that was kept."""
         return np.array(self._lines)
 
     def names(self, field: str, default: int = NONE) -> Ints:
+        """Return the number of each row's name in `field`, or `default` with no such column."""
         if field in self._named:
             return np.array(self._named[field])
         return np.full(len(self._lines), default)
 
     def sells(self) -> Floats:
+        """Return 1 for each seller's row, 0 for each buyer's, and NaN where no role is given."""
         return np.array(self._sells) if self._sells else self.values("role")
 
     def values(self, field: str, units: dict[str, float] | None = None) -> Floats:
-        """NaN where the table is silent."""
+        """Return the numbers in `field`, with NaN where the table gives none.
+
+        `units` maps each unit that the column may have to the factor that converts it.
+        """
         if field not in self._numbers:
             return np.full(len(self._lines), math.nan)
         scale = (units or {}).get(self._layout.columns[field].unit, 1.0)
         return self._numbers[field].values(self._name, self._marks()) * scale
 
     def span_s(self, notes: list[str]) -> tuple[Floats, Floats]:
-        """The start and the end, which are the same for a moment."""
+        """Return each row's start and end in Unix seconds. They are equal for a point in time."""
         given = [field for field in ("start", "end") if field in self._times]
         if not given:
             return np.zeros(len(self._lines)), np.zeros(len(self._lines))
@@ -124,7 +138,10 @@ class Cells:
         return times[0] - length_s, times[0]
 
     def position(self, notes: list[str]) -> tuple[Floats, Floats, bool | None]:
-        """x, y, and whether they are longitude and latitude, which is None if there are none."""
+        """Return x, y, and whether they are longitude and latitude rather than metres.
+
+        The third item is None if the table has no positions.
+        """
         if "lat" in self._numbers:
             return self._numbers["lon"].decimals(), self._numbers["lat"].decimals(), True
         if "x" not in self._numbers:
@@ -140,7 +157,11 @@ class Cells:
         return x, y, False
 
     def volume_bytes(self) -> Floats:
-        """Up and down together. NaN only where every count is missing."""
+        """Return each row's upload and download added together.
+
+        The result is NaN only where every count is missing. It is infinite where a count is
+        negative or unreadable.
+        """
         parts = [np.full(len(self._lines), math.nan)]
         for field in sorted(_VOLUMES.keys() & self._numbers.keys()):
             if self._layout.columns[field].unit in _UNIT_BYTES:
@@ -151,10 +172,12 @@ class Cells:
         return np.where(np.isnan(parts).all(axis=0), math.nan, np.nansum(parts, axis=0))
 
     def _marks(self) -> set[str]:
+        """Return the decimal marks that the table's numbers show beyond doubt."""
         return set().union(*(column.marks for column in self._numbers.values()))
 
-    def _not_a_session(self, row: Sequence[Cell], telling: int) -> Skip | None:
-        if not re.search(r"\d", text_of(row[telling])):
+    def _not_a_session(self, row: Sequence[Cell], probe: int) -> Skip | None:
+        """Return why the row is not a session, or None if it may be one."""
+        if not re.search(r"\d", text_of(row[probe])):
             if any(_TOTAL.fullmatch(text_of(cell)) for cell in row):
                 return Skip.TOTALS_ROW
             if known_titles(row) >= 3:
@@ -196,7 +219,11 @@ class Cells:
 
 
 def _look_like_degrees(x: Floats, y: Floats) -> bool:
-    """As metres, they would all lie within a few steps, and be given to a tenth of a millimetre."""
+    """Return whether x and y make more sense as degrees than as metres.
+
+    They do if, read as metres, nearly all would lie within 3 m of each other, and most would be
+    given to a tenth of a millimetre.
+    """
     known = np.isfinite(x) & np.isfinite(y) & ((x != 0) | (y != 0))
     x, y = x[known], y[known]
     if len(x) == 0 or abs(x).max() > 180 or abs(y).max() > 90:

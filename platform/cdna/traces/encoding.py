@@ -1,4 +1,4 @@
-"""From a file's bytes to its lines, in whatever encoding and with whatever line ends."""
+"""Decoding a file's bytes into lines, whatever its encoding and its line endings."""
 
 import codecs
 import io
@@ -18,15 +18,17 @@ _WESTERN_WORD = re.compile(r"(?:[ -~]|[À-ÿŠšŽžŒœŸ€°µ–—‘’“
 
 
 class Text(NamedTuple):
+    """An open text file, with the encoding that was chosen for it."""
+
     name: str
     head: str
-    """The first of it, to tell its format by."""
+    """The beginning of the text, from which its format is recognised."""
     file: IO[bytes]
     encoding: str
     notes: list[str]
 
     def lines(self) -> Iterator[str]:
-        """From the start, with their ends."""
+        """Yield the lines from the start of the file, each with its line ending."""
         self.file.seek(0)
         text = io.TextIOWrapper(self.file, self.encoding, newline="")
         try:
@@ -50,6 +52,7 @@ class Text(NamedTuple):
 
 
 def as_text(name: str, file: IO[bytes], given: str | None) -> Text:
+    """Prepare to read `file` as text, in the `given` encoding or else in a detected one."""
     head, notes = file.read(2**16), []
     encoding = unicode_encoding(head)
     foreign = _scan(name, file)
@@ -76,7 +79,7 @@ def as_text(name: str, file: IO[bytes], given: str | None) -> Text:
 
 
 def _scan(name: str, file: IO[bytes]) -> list[bytes]:
-    """Count the lines. If the file is not UTF-8, return some of its words that are not ASCII."""
+    """Check the number of lines. If the file is not UTF-8, return some of its non-ASCII words."""
     file.seek(0)
     decoder, lines, words = codecs.getincrementaldecoder("utf-8")(), 0, list[bytes]()
     while True:
@@ -96,7 +99,10 @@ def _scan(name: str, file: IO[bytes]) -> list[bytes]:
 
 
 def _refuse_damaged_utf8(name: str, words: list[bytes]) -> None:
-    """To read it all in a code page for the sake of a few bytes would garble every other name."""
+    """Refuse a file that is UTF-8 apart from a few stray bytes.
+
+    Reading the whole file in a code page because of those bytes would garble every other name.
+    """
     texts = [word.decode(errors="replace") for word in words]
     damaged = [text for text in texts if "\ufffd" in text]
     if 2 * len(damaged) <= len(texts):
@@ -107,7 +113,11 @@ def _refuse_damaged_utf8(name: str, words: list[bytes]) -> None:
 
 
 def _code_page(words: list[bytes]) -> tuple[str, str]:
-    """Western European if its accents stand among plain letters, and else the likeliest other."""
+    """Guess the code page of `words`, and return it with one decoded word as an example.
+
+    The guess is Western European if that puts the accented letters among plain ones. Otherwise it
+    is the most likely of the other code pages.
+    """
     sample = b" ".join(words)
     western = sample.decode(_WESTERN, "replace")
     if not _WESTERN_WORD.fullmatch(western):

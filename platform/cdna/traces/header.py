@@ -1,4 +1,4 @@
-"""Finding a table's header, and which of its columns is which."""
+"""Finding a table's header, and the field that each of its columns holds."""
 
 import re
 import unicodedata
@@ -10,9 +10,11 @@ from cdna.errors import InputError
 from cdna.traces.table import Cell, is_blank, text_of
 
 HEADER_ROWS = 50
-"""The header must be among this many first rows."""
+"""How many rows at the top of a table are searched for its header."""
 
-_SPELLINGS = {  # Without case, spaces or punctuation. Of two that a file has, the earlier wins.
+# The titles that each field can have, in lower case and without spaces or punctuation. If a file
+# has two titles for one field, the one that is listed first wins.
+_SPELLINGS = {
     "user": "user userid username uid subscriber subscriberid imsi msisdn imei ue ueid device "
     "deviceid client clientid customer customerid callingstationid mac macaddress node nodeid "
     "vehicle vehicleid taxi taxiid person personid trackid id",
@@ -60,12 +62,16 @@ _UNIT_SUFFIX = re.compile(r"(.+?)[\W_]+(ms|s|sec|seconds|min|minutes|h|m|km|deg|
 
 
 class Column(NamedTuple):
+    """A table's column: its index in a row, its title, and its unit if one is given."""
+
     position: int
     title: str
     unit: str = ""
 
 
 class Layout(NamedTuple):
+    """The shape of a table: the column of each field, its width, and where its data begins."""
+
     columns: dict[str, Column]
     width: int
     first_row: int
@@ -73,11 +79,15 @@ class Layout(NamedTuple):
 
 
 def squashed(text: str) -> str:
+    """Return `text` in lower case and without spaces or punctuation, for comparing titles."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def meaning(title: str) -> tuple[str, int, str] | None:
-    """The field that a title spells, how good a spelling it is, and the unit it gives."""
+    """Return the field that a title names, the spelling's rank, and the unit in the title.
+
+    A lower rank is a better spelling. The result is None for an unknown title.
+    """
     title = title[:100].casefold()
     split = _BRACKETED.fullmatch(title) or _UNIT_SUFFIX.fullmatch(title)
     for name, unit in [(title, ""), *([split.groups()] if split else [])]:
@@ -87,11 +97,16 @@ def meaning(title: str) -> tuple[str, int, str] | None:
 
 
 def known_titles(row: Sequence[Cell]) -> int:
+    """Count the different fields that the cells of `row` name. A header names several."""
     return len({found[0] for cell in row if (found := meaning(text_of(cell)))})
 
 
 def find_layout(name: str, head: Sequence[Sequence[Cell]], columns: str | None) -> Layout:
-    """The layout of the table that begins with the rows `head`, as `columns` describes it."""
+    """Work out the layout of the table that begins with the rows `head`.
+
+    `columns` is the user's option, if given. It either lists the columns in order, or has pairs of
+    the form `field=title`.
+    """
     if all(map(is_blank, head)):
         raise InputError(f"{name}: the file is empty. A trace needs a header and a row.")
     if columns and "=" not in columns:
@@ -124,6 +139,7 @@ def _field(name: str) -> str:
 
 
 def _mapping(option: str) -> dict[str, str]:
+    """Parse an option such as `user=imsi,start=t0` into a title for each field."""
     pairs = [part.partition("=") for part in option.split(",")]
     if not all(title.strip() for _, _, title in pairs):
         raise InputError("`columns=`: either list every column, or write each as field=title.")
@@ -131,6 +147,7 @@ def _mapping(option: str) -> dict[str, str]:
 
 
 def _in_order(name: str, head: Sequence[Sequence[Cell]], names: list[str]) -> Layout:
+    """Return the layout of a table whose columns the user has named in order."""
     columns = {_field(each): Column(at, each) for at, each in enumerate(names) if each != "-"}
     if len(columns) < len(names) - names.count("-"):
         raise InputError("`columns=`: a field is named twice. Write - for a column to leave out.")
@@ -143,6 +160,7 @@ def _in_order(name: str, head: Sequence[Sequence[Cell]], names: list[str]) -> La
 
 
 def _recognise(name: str, titles: list[str], mapping: dict[str, str]) -> dict[str, Column]:
+    """Find each field's column, from the user's `mapping` first and then from known titles."""
     columns: dict[str, Column] = {}
     for field, title in mapping.items():
         exact = [at for at, each in enumerate(titles) if each == title]

@@ -1,4 +1,4 @@
-"""What a table holds, going by its columns, and which of them to read."""
+"""Deciding from a table's columns what kind of table it is, and which columns to read."""
 
 from enum import StrEnum
 
@@ -13,14 +13,19 @@ _VOLUMES = ("bytes_up", "bytes_down", "gigawords_up", "gigawords_down")
 
 
 class Kind(StrEnum):
+    """What the rows of a table describe."""
+
     SESSIONS = "sessions"
     TRACKS = "tracks"
     PLACES = "places"
-    """Sites, or fixed sellers: positions with no time."""
+    """Positions with no time, which are either sites or fixed sellers."""
 
 
 def classify(name: str, found: Columns, kind: Kind | None) -> tuple[Kind, Columns]:
-    """The table's kind, unless that is given, and its columns under the fields that they fill."""
+    """Return the table's kind, and the columns to read by the field that each one fills.
+
+    Pass `Kind.PLACES` as `kind` to read the table as places, or None to let its columns decide.
+    """
     columns = dict(found)
     if kind is None and "cell" in columns and not columns.keys() & {"user", *_TIMES}:
         kind = Kind.PLACES
@@ -57,6 +62,7 @@ def classify(name: str, found: Columns, kind: Kind | None) -> tuple[Kind, Column
 
 
 def _position(name: str, columns: Columns) -> Columns:
+    """Return the columns of the most complete way in which the table gives positions."""
     way = max(_POSITIONS, key=lambda way: sum(field in columns for field in way) / len(way))
     _require(name, columns, *way)
     return {field: columns[field] for field in way}

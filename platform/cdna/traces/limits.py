@@ -1,31 +1,33 @@
-"""The most that a reader takes. Each is far above a city's day, and is checked before long work."""
+"""Limits on the size of input. Each is far above a city's day, and is checked before long work."""
 
 from cdna.errors import InputError
 from cdna.model.units import DAY_S
 
 MAX_FILE_BYTES = 2**31
-"""Also when unpacked."""
+"""The largest size of a file. It also applies to a compressed file once that is unpacked."""
 MAX_ROWS = 20_000_000
 MAX_CELL_LENGTH = 131_072
 MAX_LINE_LENGTH = 2**24
 LONGEST_SESSION_S = 31 * DAY_S
-_MOST_SHRINKING, _SMALL_BYTES = 200, 2**26
+_MAX_PACK_RATIO, _SMALL_BYTES = 200, 2**26
 
 
 def check_size(name: str, unpacked_bytes: int, packed_bytes: int | None = None) -> None:
+    """Refuse a file that is too large, or that unpacks to far more than its packed size."""
     if unpacked_bytes > MAX_FILE_BYTES:
         raise InputError(
             f"{name}: holds over {MAX_FILE_BYTES:,} bytes. Split it into several files."
         )
     if packed_bytes is not None and unpacked_bytes > max(
-        _MOST_SHRINKING * packed_bytes, _SMALL_BYTES
+        _MAX_PACK_RATIO * packed_bytes, _SMALL_BYTES
     ):
         raise InputError(
-            f"{name}: unpacks to over {_MOST_SHRINKING} times its size, as no trace does. If it is "
+            f"{name}: unpacks to over {_MAX_PACK_RATIO} times its size, as no trace does. If it is "
             "one, unpack it first."
         )
 
 
 def check_rows(name: str, rows: int) -> None:
+    """Refuse the file called `name` if it has more than `MAX_ROWS` rows."""
     if rows > MAX_ROWS:
         raise InputError(f"{name}: has over {MAX_ROWS:,} rows. Split it into several files.")

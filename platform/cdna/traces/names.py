@@ -1,4 +1,4 @@
-"""The names of users, markets and cells, numbered as they are met."""
+"""Numbering the names of users, markets and cells in the order in which they are read."""
 
 import unicodedata
 from typing import NamedTuple, Self
@@ -14,13 +14,17 @@ from cdna.traces.table import Cell, names_nothing, text_of
 
 
 class Names:
-    """Numbers the users, the markets or the cells of all the tables of a trace."""
+    """The numbers given to the users, the markets or the cells across all tables of a trace."""
 
     def __init__(self, noun: str, longest: int, default: str | None = None) -> None:
         self._noun, self._longest, self._default = noun, longest, default
         self.number_of: dict[str, int] = {}
 
     def number(self, cell: Cell) -> int:
+        """Return the number of the name in `cell`, and assign the next one if the name is new.
+
+        A missing name gets the default name's number, or `NONE` if there is no default.
+        """
         name = text_of(cell)
         if name in self.number_of:
             return self.number_of[name]
@@ -33,7 +37,7 @@ class Names:
         return self.number_of.setdefault(unicodedata.normalize("NFC", name), len(self.number_of))
 
     def sorted(self, *columns: Ints) -> tuple[list[str], Ints]:
-        """The names that the `columns` use, sorted, and each number's position among them."""
+        """Return the names that `columns` use, sorted, and each number's index in that list."""
         met = list(self.number_of)
         in_use = sorted(np.unique(np.concatenate(columns)).tolist(), key=met.__getitem__)
         position = np.zeros(len(met), np.int64)
@@ -42,7 +46,7 @@ class Names:
 
 
 class Namers(NamedTuple):
-    """One for each field that holds names."""
+    """A `Names` for each field that holds names."""
 
     user: Names
     market: Names
@@ -50,5 +54,6 @@ class Namers(NamedTuple):
 
     @classmethod
     def new(cls) -> Self:
+        """Start an empty numbering, in which a missing market means the default market."""
         markets = Names("market", MAX_MARKET_LENGTH, DEFAULT_MARKET)
         return cls(Names("user", MAX_ID_LENGTH), markets, Names("cell", MAX_ID_LENGTH))

@@ -1,4 +1,4 @@
-"""Numbers as people write them: with a decimal comma, or with digits in groups."""
+"""Parsing numbers as people write them, which may be with a decimal comma or grouped digits."""
 
 import math
 import re
@@ -13,13 +13,13 @@ from cdna.numeric.arrays import Floats
 from cdna.traces.table import Cell, is_missing, narrow, text_of
 
 UNREADABLE = math.inf
-"""Stands in a column for a cell that holds something else. A missing value is NaN."""
+"""The value of a cell that cannot be parsed. A missing value is NaN instead."""
 
 _TIDY = str.maketrans({"−": "-"} | dict.fromkeys(" '’\u00a0\u2009\u202f°"))
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-"""1,234 is a little over one, or a little over a thousand."""
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+"""Matches a number such as 1,234, which is either just over one or over a thousand."""
 _PLAIN = re.compile(r"-?[0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,20})")
-"""Most cells, and beyond doubt."""
+"""Matches a number whose point can only be a decimal point, as in most cells."""
 _WITH_MARK = {
     mark: re.compile(
         rf"[+-]?(\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)([{mark}]\d*)?([eE][+-]?\d+)?"
@@ -29,7 +29,7 @@ _WITH_MARK = {
 
 
 def number_with(mark: str, text: str) -> float:
-    """`text` as a number whose decimal mark is `mark`, or UNREADABLE."""
+    """Parse `text` as a number whose decimal mark is `mark`, or return `UNREADABLE`."""
     text = text.translate(_TIDY)
     if len(text) > 100 or not _WITH_MARK[mark].fullmatch(text):
         return UNREADABLE
@@ -41,12 +41,12 @@ def number_with(mark: str, text: str) -> float:
 
 
 def any_number(text: str) -> float:
-    """`text` as a number too small to have groups, so that its one mark is a decimal mark."""
+    """Parse a number too small to have digit groups, so a point or comma is its decimal mark."""
     return number_with("," if "," in text else ".", text)
 
 
 class NumberColumn:
-    """Collects cells, and settles the doubtful ones once the whole table has been seen."""
+    """A column of numbers. Ambiguous cells are resolved once the whole table has been read."""
 
     def __init__(self, title: str) -> None:
         self.title = title
@@ -56,13 +56,14 @@ class NumberColumn:
         self._doubtful: dict[int, str] = {}
 
     def add(self, cell: Cell) -> None:
+        """Append a cell. If it is ambiguous, its text is kept to be resolved later."""
         self._values.append(cell if type(cell) is float else self._parse(narrow(text_of(cell))))
 
     def _parse(self, text: str) -> float:
         if _PLAIN.fullmatch(text):
             self.marks.add(".")
             return float(text)
-        if _EITHER.fullmatch(text):
+        if _AMBIGUOUS.fullmatch(text):
             self._doubtful[len(self._values)] = text
             return math.nan
         for mark, group in (".,", ",."):
@@ -73,17 +74,23 @@ class NumberColumn:
         return math.nan if is_missing(text) else UNREADABLE
 
     def decimals(self) -> Floats:
-        """The values of a column that never reaches a thousand."""
+        """Return the values of a column that never reaches a thousand, so 1,234 means 1.234."""
         return self._settled(map(any_number, self._doubtful.values()))
 
     def counts(self, name: str, table_marks: set[str]) -> Floats:
-        """The values of a column that holds whole numbers, unless it shows otherwise."""
+        """Return the values of a column of whole numbers, so 1,234 means 1234.
+
+        If another cell of the column shows which decimal mark is in use, that mark decides instead.
+        """
         if self.marks:
             return self.values(name, table_marks)
         return self._settled(float(re.sub("[.,]", "", text)) for text in self._doubtful.values())
 
     def values(self, name: str, table_marks: set[str]) -> Floats:
-        """The values, by this column's decimal mark or else by the table's."""
+        """Return the values, read with this column's decimal mark or else with the table's.
+
+        Raises `InputError` if a comma could still mark either decimals or thousands.
+        """
         marks = self.marks or table_marks
         with_comma = next((text for text in self._doubtful.values() if "," in text), None)
         if with_comma and len(marks) != 1:
@@ -95,6 +102,7 @@ class NumberColumn:
         return self._settled(number_with(mark, text) for text in self._doubtful.values())
 
     def _settled(self, numbers: Iterable[float]) -> Floats:
+        """Return all the values, with `numbers` in place of the ambiguous cells."""
         values = np.array(self._values)
         values[list(self._doubtful)] = list(numbers)
         return values

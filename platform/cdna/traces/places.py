@@ -15,13 +15,18 @@ from cdna.traces.trace import Sessions
 def place_cells(
     rows: Sessions, cell: Ints, sites: list[Reading], namers: Namers, notes: list[str]
 ) -> None:
-    """Give each row that has a cell and no position its site's, or else its cell's number."""
+    """Fill in, in place, the position of each row that has only a cell.
+
+    The row gets the position of its cell's site. If the cell has no site, `x` gets the cell's
+    number and `y` stays NaN.
+    """
     x, y = np.full((2, len(namers.cell.number_of)), np.nan)
     for site in sites:
         if "cell" not in site.found.columns:
             raise InputError(f"{site.found.file}: no column names the sites. Title one cell.")
         named = site.sessions.take(site.cell != NONE)
-        order = np.lexsort((named.y, named.x))  # So that of two rows for a cell, the same one wins.
+        # If a cell has two rows, sorting makes the same one win whatever their order in the file.
+        order = np.lexsort((named.y, named.x))
         at = site.cell[site.cell != NONE][order]
         x[at], y[at] = named.x[order], named.y[order]
     lacking = np.isnan(rows.x)
@@ -37,11 +42,15 @@ def place_cells(
 
 
 def fixed_sellers(lists: list[Reading], namers: Namers, notes: list[str]) -> Sessions:
-    """Each place as a user: under its id if it has one, with a number if that is not its alone."""
+    """Turn each listed place into a user who sells.
+
+    The user is named after the place's id, or "site" if it has none. A serial number is added if
+    another place or user has the same name.
+    """
     rows = Sessions.joined([each.sessions for each in lists])
     if lists and len(rows.x) == 0:
         raise InputError(f"{lists[0].found.file}: no row has a position.")
-    labels = [*namers.cell.number_of, "site"]  # The last is for NONE.
+    labels = [*namers.cell.number_of, "site"]  # NONE indexes the last label.
     named = [labels[number] for each in lists for number in each.cell.tolist()]
     counts, serial = Counter(named), Counter[str]()
     for row in sorted(range(len(named)), key=lambda row: (named[row], rows.x[row], rows.y[row])):

@@ -1,6 +1,6 @@
-"""From latitude and longitude to metres, with short distances right everywhere on Earth.
+"""Projecting latitude and longitude to metres, keeping short distances accurate anywhere on Earth.
 
-No one flat map can do that. So positions are grouped into regions that lie far apart, each is
+No single flat map can do that. So positions are grouped into regions that lie far apart. Each is
 projected around its own centre, and the regions are laid side by side, out of each other's range.
 """
 
@@ -18,7 +18,7 @@ _GAP_M = 100_000
 
 
 def project(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
-    """East and north in metres. The region with most places is centred on the origin."""
+    """Return metres east and north. The region with the most places is centred on the origin."""
     places, place_of = np.unique(lat + 1j * lon, return_inverse=True)
     lat, lon = places.real, places.imag
     phi, lam = np.radians(lat), np.radians(lon)
@@ -36,7 +36,7 @@ def project(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
 
 
 def _regions(points_m: Floats) -> list[Ints]:
-    """The groups of points whose cells touch, largest first."""
+    """Group the points whose grid cells touch. Return each group's indices, largest first."""
     cells, cell_of = np.unique(np.floor(points_m / _CELL_M), axis=0, return_inverse=True)
     one, other = KDTree(cells).query_pairs(1, p=np.inf, output_type="ndarray").T
     touching = coo_array((np.ones(len(one)), (one, other)), shape=(len(cells), len(cells)))

@@ -1,4 +1,4 @@
-"""A file of ratings, and the trust that each rater had before it rated."""
+"""Reading a file of ratings, in which each row has a source, a target, a rating and a time."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -28,10 +28,10 @@ _FIELD_OF = {title: field for field, titles in _TITLES.items() for title in titl
 
 
 class Ratings(NamedTuple):
-    """In the order of the file."""
+    """The ratings of one file, in the file's order."""
 
     rows: list[list[str]]
-    """Source, target, rating and time, as they were written."""
+    """Each row's source, target, rating and time, as they were written."""
     share: Floats
     """Each rating on a scale from 0 to 1."""
     time_s: Floats
@@ -39,6 +39,10 @@ class Ratings(NamedTuple):
 
 
 def read_ratings(path: Path, scale: tuple[float, float], options: ReadOptions) -> Ratings:
+    """Read the first table in a file as ratings. A bad row is an error, and is not skipped.
+
+    `scale` is the lowest and the highest possible rating.
+    """
     check_time_format(options.time_format)
     ratings = NumberColumn("rating")
     times = TimeColumn("time", "", options.time_format)
@@ -72,6 +76,7 @@ def read_ratings(path: Path, scale: tuple[float, float], options: ReadOptions) -
 
 
 def _body(table: Table) -> Iterator[tuple[int, Sequence[Cell]]]:
+    """Yield each rating's line number, and its cells in the order of `FIELDS`."""
     rows = ((line, row) for line, row in table.rows if not is_blank(row))
     head = list(islice(rows, HEADER_ROWS))
     skipped, order = _header(table.name, [row for _, row in head])
@@ -84,7 +89,7 @@ def _body(table: Table) -> Iterator[tuple[int, Sequence[Cell]]]:
 
 
 def _header(name: str, head: Sequence[Sequence[Cell]]) -> tuple[int, list[int]]:
-    """How many rows come before the ratings, and the column of each field."""
+    """Return how many rows come before the ratings, and the column of each field."""
     titled = [[_FIELD_OF.get(squashed(text_of(cell))) for cell in row] for row in head]
     for at, fields in enumerate(titled):
         if set(FIELDS) <= set(fields):

@@ -1,4 +1,4 @@
-"""From files to one trace."""
+"""Reading one or more files, and combining their tables into one trace."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -55,6 +55,7 @@ def read_trace(paths: Sequence[Path], options: ReadOptions | None = None) -> Tra
 def _combine(
     timed: list[Reading], sites: list[Reading], sellers: list[Reading], namers: Namers
 ) -> Trace:
+    """Merge the tables into a trace that is in metres, sorted and free of duplicates."""
     everything, skipped = [*timed, *sites, *sellers], dict[Skip, Skipped]()
     notes = list(dict.fromkeys(note for reading in everything for note in reading.notes))
     for reading in timed:
@@ -90,7 +91,10 @@ def _combine(
 
 
 def _name_lone_tracks(timed: list[Reading], namers: Namers, notes: list[str]) -> None:
-    """A table with no user column is one user, numbered by content and not by file name."""
+    """Make each table that has no user column into one user.
+
+    These users are numbered in the order of the tables' content, so file names do not matter.
+    """
 
     def content(reading: Reading) -> list[bytes]:
         rows = reading.sessions
@@ -110,7 +114,10 @@ def _name_lone_tracks(timed: list[Reading], namers: Namers, notes: list[str]) ->
 
 
 def _to_metres(rows: Sessions, in_degrees: bool) -> tuple[float, float, float, float] | None:
-    """In place. Returns the bounds in degrees, if there were any."""
+    """Convert the positions to metres in place, and round them to millimetres.
+
+    Return their bounds as south, west, north and east if they were in degrees, and otherwise None.
+    """
     placed, bounds = ~np.isnan(rows.y), None
     if in_degrees and placed.any():
         lat, lon = rows.y[placed].round(7), rows.x[placed].round(7)
@@ -121,7 +128,7 @@ def _to_metres(rows: Sessions, in_degrees: bool) -> tuple[float, float, float, f
 
 
 def _duplicates(rows: Sessions, is_track: Bools, remainder: Floats) -> Bools:
-    """A session that repeats another, or a user's second position at one moment."""
+    """Mark each session that repeats another, and each extra position of a user at one moment."""
     order = np.lexsort(
         (remainder, *rows[:3:-1], -rows.end_ms, rows.market, rows.user, rows.start_ms, is_track)
     )
@@ -141,6 +148,7 @@ def _duplicates(rows: Sessions, is_track: Bools, remainder: Floats) -> Bools:
 
 
 def _count(skipped: dict[Skip, Skipped], reason: Skip, name: str, lines: list[int]) -> None:
+    """Add `lines` to the rows skipped for `reason`, and keep the first few as examples."""
     if lines:
         counted = skipped.setdefault(reason, Skipped())
         counted.count += len(lines)
@@ -148,6 +156,7 @@ def _count(skipped: dict[Skip, Skipped], reason: Skip, name: str, lines: list[in
 
 
 def _in_degrees(readings: list[Reading]) -> bool:
+    """Return whether the positions are in degrees. Refuse a mix of degrees and metres."""
     example = {each.in_degrees: each.found.file for each in readings if each.in_degrees is not None}
     if len(example) > 1:
         raise InputError(
@@ -158,6 +167,7 @@ def _in_degrees(readings: list[Reading]) -> bool:
 
 
 def _nothing_to_replay(readings: list[Reading], skipped: dict[Skip, Skipped]) -> InputError:
+    """Build the error for a trace with no usable row, with advice on the commonest reason."""
     names = ", ".join(reading.found.file for reading in readings)
     if not skipped:
         return InputError(f"{names}: there is a header and no rows. A trace needs a session.")

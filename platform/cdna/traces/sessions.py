@@ -1,6 +1,6 @@
-"""From one table's rows to sessions, with a reason for each row that is not one.
+"""Turning one table's rows into sessions, with a reason for each row that is skipped.
 
-A track's rows, and a list's places, are sessions too: of no length.
+The rows of a track and of a list of places are also held as sessions, of zero length.
 """
 
 import re
@@ -24,21 +24,21 @@ from cdna.traces.table import UNPARSED, Cell, ReadOptions, Table, is_blank, is_m
 from cdna.traces.trace import Found, Sessions, Skip
 
 _LIMITS = {"plan_gb": (0.0, MAX_PLAN_GB), "min_sinr_db": (MIN_SINR_DB, MAX_SINR_DB)}
-_WORDS = ("user", "market", "role", "cell", "status")
+_TEXT_FIELDS = ("user", "market", "role", "cell", "status")
 
 
 class Reading(NamedTuple):
-    """One table's rows, with users, markets and cells numbered as they were first met."""
+    """One table's rows, with users, markets and cells numbered in order of first appearance."""
 
     found: Found
     kind: Kind
     sessions: Sessions
     cell: Ints
     remainder: Floats
-    """The times' microseconds, which tell apart flows that are otherwise alike."""
+    """The microseconds of the start and the end, which tell apart otherwise identical flows."""
     lines: Ints
     in_degrees: bool | None
-    """If so, `x` holds longitudes and `y` latitudes. None if the table has no positions."""
+    """Whether `x` holds longitudes and `y` latitudes, or None if the table has no positions."""
     skipped: dict[Skip, list[int]]
     notes: list[str]
 
@@ -46,6 +46,7 @@ class Reading(NamedTuple):
 def read_table(
     table: Table, options: ReadOptions, namers: Namers, kind: Kind | None = None
 ) -> Reading:
+    """Find a table's header and read its rows. `kind` is as for `classify`."""
     head = list(islice(table.rows, HEADER_ROWS))
     layout = find_layout(table.name, [row for _, row in head], options.columns)
     body = [(line, row) for line, row in head[layout.first_row :] if not is_blank(row)]
@@ -63,12 +64,13 @@ def read_table(
     titles = {
         "time" if (kind, f) == (Kind.TRACKS, "start") else f: c.title for f, c in columns.items()
     }
-    with np.errstate(all="ignore"):  # A wild number is skipped with its row.
+    with np.errstate(all="ignore"):  # A row with an extreme number is skipped anyway.
         return _reading(table, Found(table.name, table.format, kind, titles), cells, namers)
 
 
 def _is_units_row(row: Sequence[Cell], columns: Columns) -> bool:
-    values = [column.position for field, column in columns.items() if field not in _WORDS]
+    """Return whether `row`, the first below the header, gives units rather than values."""
+    values = [column.position for field, column in columns.items() if field not in _TEXT_FIELDS]
     texts = [text_of(row[at]) for at in values if at < len(row)]
     has_digits = any(re.search(r"\d", re.sub(r"(?i)wgs ?84|iso.?8601|1970", "", t)) for t in texts)
     return (
@@ -80,6 +82,7 @@ def _is_units_row(row: Sequence[Cell], columns: Columns) -> bool:
 
 
 def _reading(table: Table, found: Found, cells: Cells, namers: Namers) -> Reading:
+    """Build sessions from the collected cells, and skip each faulty row for its first fault."""
     notes, lines, kind = list(table.notes), cells.lines(), Kind(found.kind)
     start_us, end_us = (np.rint(seconds * 1e6) for seconds in cells.span_s(notes))
     start_ms, end_ms = np.rint(start_us / 1e3), np.rint(end_us / 1e3)
@@ -120,8 +123,8 @@ def _reading(table: Table, found: Found, cells: Cells, namers: Namers) -> Readin
         np.where(nowhere, np.nan, y),
         cells.sells(),
         volume,
-        _chosen(table.name, cells, "min_sinr_db", used),
-        _chosen(table.name, cells, "plan_gb", used),
+        _validated_column(table.name, cells, "min_sinr_db", used),
+        _validated_column(table.name, cells, "plan_gb", used),
     ).take(used)
     if table.waypoints:
         goes_on = (np.diff(sessions.user) == 0) & (
@@ -132,8 +135,11 @@ def _reading(table: Table, found: Found, cells: Cells, namers: Namers) -> Readin
     return Reading(found, kind, sessions, *kept, in_degrees, cells.skipped, notes)
 
 
-def _chosen(name: str, cells: Cells, field: str, used: Bools) -> Floats:
-    """A column that is chosen and not measured, so that a wrong value is an error."""
+def _validated_column(name: str, cells: Cells, field: str, used: Bools) -> Floats:
+    """Return the values of `field`, and refuse any in a used row that is out of range.
+
+    Such a column is chosen rather than measured, so a wrong value is an error and is not skipped.
+    """
     values, (low, high) = cells.values(field), _LIMITS[field]
     for row in np.flatnonzero(used & ((values < low) | (values > high)))[:1]:
         shown = "not a number" if values[row] == UNREADABLE else f"{values[row]:g}"

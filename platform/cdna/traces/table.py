@@ -1,4 +1,4 @@
-"""What every tabular format is read into, and how users say to read it."""
+"""The table that every file format is read into, the options for reading, and tests on cells."""
 
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -13,21 +13,25 @@ _NOT_A_VALUE = _MISSING | {"na", "nan", "nat", "none", "nil", "?", ".", "0000-00
 
 
 class Table(NamedTuple):
+    """The rows of one file or sheet, before its header is found and its cells are parsed."""
+
     name: str
-    """The file, and the sheet if it has several."""
+    """The file's name, followed by the sheet's if the file has several sheets."""
     format: str
     rows: Iterator[tuple[int, Sequence[Cell]]]
     """Each row with its line number."""
     notes: Sequence[str] = ()
     waypoints: bool = False
-    """If so, a user moves on from each row to its next, however much later that is."""
+    """Whether a user travels from each of its rows to the next, however much later that is."""
 
 
 UNPARSED: Sequence[Cell] = ("(a line that cannot be parsed)",)
-"""Stands for a row, and is known by its identity."""
+"""The placeholder for a row that cannot be parsed. Test for it with `is`."""
 
 
 class ReadOptions(NamedTuple):
+    """What a user can specify about how to read a trace. `docs/traces.md` describes each option."""
+
     columns: str | None = None
     time_format: str | None = None
     encoding: str | None = None
@@ -36,7 +40,7 @@ class ReadOptions(NamedTuple):
 
 
 def text_of(cell: Cell) -> str:
-    """A cell as text. A spreadsheet's number 7.0 is the id 7."""
+    """Return a cell as stripped text. A spreadsheet's number 7.0 becomes the id 7."""
     if type(cell) is str:
         return cell.strip()
     if isinstance(cell, float) and cell.is_integer():
@@ -45,18 +49,23 @@ def text_of(cell: Cell) -> str:
 
 
 def narrow(text: str) -> str:
-    """A number or a time with its full-width digits and marks as plain ones."""
+    """Replace the full-width digits and punctuation in a number or a time with plain ones."""
     return text if text.isascii() else unicodedata.normalize("NFKC", text)
 
 
 def is_blank(row: Sequence[Cell]) -> bool:
+    """Return whether every cell of `row` is empty or only white space."""
     return not any(map(text_of, row))
 
 
 def names_nothing(text: str) -> bool:
-    """Whether an id is a mark for "missing". Stricter than for values: Nan is somebody's name."""
+    """Return whether an id is a marker for a missing value, such as "n/a".
+
+    Fewer markers count here than in `is_missing`, because Nan can be somebody's name.
+    """
     return text.lower() in _MISSING
 
 
 def is_missing(text: str) -> bool:
+    """Return whether `text` is empty or a marker for a missing value, such as "n/a" or "NaN"."""
     return text.lower() in _NOT_A_VALUE

@@ -1,4 +1,4 @@
-"""Times as people write them. A table's time columns are read together, under one convention."""
+"""Parsing times as people write them. All of a table's time columns follow one convention."""
 
 import math
 import re
@@ -45,13 +45,15 @@ _DEFAULTS = datetime(1970, 1, 1), datetime(1972, 3, 3)  # noqa: DTZ001
 
 
 class _Kind(IntEnum):
+    """What a cell holds: a date and time, a number whose unit is not settled, or a time of day."""
+
     INSTANT = 0
     NUMBER = 1
     CLOCK = 2
 
 
 class TimeColumn:
-    """Collects cells. Those that can be read only in the light of the others are kept as text."""
+    """A column of times. A cell whose meaning depends on the other cells is kept as text."""
 
     def __init__(self, title: str, unit: str, time_format: str | None) -> None:
         self.title = title
@@ -61,6 +63,7 @@ class TimeColumn:
         self.undecided: dict[int, str] = {}
 
     def add(self, cell: Cell) -> None:
+        """Append a cell, parsed as far as is possible without seeing the other cells."""
         value, kind = self._parse(cell)
         self.values.append(value)
         self.kinds.append(kind)
@@ -84,10 +87,12 @@ class TimeColumn:
             return UNREADABLE, _Kind.INSTANT
 
     def has(self, kind: _Kind) -> Bools:
+        """Return a mask of the cells that hold this kind of value."""
         return np.asarray(np.array(self.kinds) == kind)
 
 
 def check_time_format(time_format: str | None) -> None:
+    """Refuse a time format that is neither a `strptime` pattern nor a known unit."""
     if time_format and "%" not in time_format and time_format not in (*UNIT_S, _SERIAL):
         raise InputError(
             f"`time_format=`: {quoted(time_format)} is neither a pattern such as "
@@ -98,7 +103,11 @@ def check_time_format(time_format: str | None) -> None:
 def read_times(
     name: str, columns: list[TimeColumn], dates: TimeColumn | None, notes: list[str]
 ) -> list[Floats]:
-    """Unix seconds for each of `columns`, the start first: NaN if missing, else UNREADABLE."""
+    """Return the times in each of `columns` as Unix seconds. The start column must come first.
+
+    A missing time is NaN, and one that cannot be parsed is `UNREADABLE`. `dates` gives the day for
+    cells that have only a time of day. Any guess that is made is added to `notes`.
+    """
     clocks = _read_texts(name, columns, notes)
     times = [np.array(column.values) for column in columns]
     _read_numbers(name, columns, times, notes)
@@ -117,7 +126,7 @@ def read_times(
 
 
 def _read_texts(name: str, columns: list[TimeColumn], notes: list[str]) -> list[Bools]:
-    """Settle the cells that were kept as text. Returns which cells have a time and no date."""
+    """Parse the cells that were kept as text. Return masks of the cells with a time but no date."""
     day_first = _day_comes_first(name, columns, notes)
     for column in columns:
         for row, text in column.undecided.items():
@@ -126,6 +135,7 @@ def _read_texts(name: str, columns: list[TimeColumn], notes: list[str]) -> list[
 
 
 def _day_comes_first(name: str, columns: list[TimeColumn], notes: list[str]) -> bool:
+    """Decide whether dates such as 03/04/2026 have the day first, or refuse if that is unclear."""
     found = [
         (int(match[1]), int(match[3]), match, column.title)
         for column in columns
@@ -155,6 +165,7 @@ def _day_comes_first(name: str, columns: list[TimeColumn], notes: list[str]) -> 
 def _read_numbers(
     name: str, columns: list[TimeColumn], times: list[Floats], notes: list[str]
 ) -> None:
+    """Convert the plain numbers in `times` to Unix seconds in place, all with the same unit."""
     numeric = [column.has(_Kind.NUMBER) for column in columns]
     numbers = np.concatenate([values[rows] for values, rows in zip(times, numeric, strict=True)])
     if len(numbers) == 0:
@@ -177,17 +188,22 @@ def _read_numbers(
 
 
 def _unit_among_dates(numbers: Floats) -> str | None:
-    """A few numbers in a column of dates are cells that lost their format, or else mistakes."""
+    """Guess the unit of a few numbers in a column of dates.
+
+    They are either cells that lost their date format, or mistakes. For mistakes, return None.
+    """
     typical = np.median(numbers)
     return _SERIAL if _SERIAL_OF_1970 <= typical <= _SERIAL_OF_2100 else _unix_unit(typical)
 
 
 def _unix_unit(typical: float) -> str | None:
+    """Return the unit of a Unix time of this size, or None if it is too small to be one."""
     units = (("ns", 1e17), ("us", 1e14), ("ms", 1e11), ("s", 1e8))
     return next((unit for unit, least in units if typical >= least), None)
 
 
 def _unit_of(name: str, title: str, numbers: Floats, times: list[Floats], notes: list[str]) -> str:
+    """Guess the unit of numeric times: a Unix unit, serial days, or seconds from the start."""
     typical = float(np.median(numbers))
     if unit := _unix_unit(typical):
         return unit
@@ -223,6 +239,7 @@ def _from_object(cell: time | timedelta | date) -> tuple[float, _Kind]:
 
 
 def _by_pattern(cell: str | float, pattern: str) -> tuple[float, _Kind]:
+    """Parse a cell with the user's `strptime` pattern."""
     text = f"{cell:.2f}" if isinstance(cell, float) else cell
     if pattern == "%H.%M" and (number := any_number(text)) != UNREADABLE:
         text = f"{number:.2f}"  # A spreadsheet saves 17.30 as 17.3.
@@ -236,7 +253,7 @@ def _by_pattern(cell: str | float, pattern: str) -> tuple[float, _Kind]:
 
 
 def _by_guessing(name: str, text: str, day_first: bool) -> tuple[float, _Kind]:
-    """dateutil's reading, provided that it makes up no part of the date."""
+    """Parse `text` with dateutil, but reject a result for which it made up part of the date."""
     tidy = _DOTTED_CLOCK.sub(lambda m: f"{m[1]}:{m[2]}:{m[3] or '00'}", _NAMED_OFFSET.sub("", text))
     day_first = day_first and not re.match(r"\d{4}", tidy)
 

@@ -1,4 +1,4 @@
-"""A trace as the replay sees it: sessions in metres, in an order that owes nothing to the file."""
+"""A trace as a replay uses it: sessions in metres, in an order that is independent of the files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -38,15 +38,17 @@ class Skip(StrEnum):
 
 @dataclass
 class Skipped:
+    """The rows that were skipped for one reason."""
+
     count: int = 0
     first: list[str] = field(default_factory=list)
-    """Where the first few are, each as `file:line`."""
+    """The locations of the first few rows, each as `file:line`."""
 
 
 class Sessions(NamedTuple):
-    """Columns with a row for each session. The last four are NaN where the trace is silent.
+    """Columns with a row for each session. The last four are NaN where the trace gives no value.
 
-    In a trace, a row in a cell that has no position has NaN for `y`, and the cell's number for `x`.
+    In a `Trace`, a row whose cell has no position has the cell's number as `x`, and NaN as `y`.
     """
 
     start_ms: Ints
@@ -61,10 +63,12 @@ class Sessions(NamedTuple):
     plan_gb: Floats
 
     def take(self, rows: Ints | Bools) -> "Sessions":
+        """Return the rows that an array of indices or a mask selects."""
         return Sessions._make(column[rows] for column in self)
 
     @staticmethod
     def joined(parts: Sequence["Sessions"]) -> "Sessions":
+        """Concatenate `parts`, of which there may be none."""
         empty = [np.empty(0, np.int64)] * 4 + [np.empty(0)] * 6
         return Sessions._make(map(np.concatenate, zip(empty, *parts, strict=True)))
 
@@ -81,37 +85,42 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """It has a session or a track. Rows are sorted by every column in turn."""
+    """The content of a set of trace files, with an account of how they were read.
+
+    A trace has at least one session or track. Its rows are sorted by each column in turn.
+    """
 
     users: list[str]
     markets: list[str]
     sessions: Sessions
     tracks: Sessions
-    """Where a user was at `start_ms`. It is known to be about until `end_ms`."""
+    """Each row is a user's position at `start_ms`. The user is surely present until `end_ms`."""
     fixed: Sessions
-    """Sellers who are always there, in a market or else, for NONE, in all."""
+    """The sellers who are always present. One whose market is `NONE` sells in every market."""
     skipped: dict[Skip, Skipped]
     notes: list[str]
-    """What the reader had to take for granted."""
+    """The assumptions that the reader had to make, as sentences for the user."""
     found: list[Found]
     degrees: tuple[float, float, float, float] | None
-    """South, west, north and east, if positions were given so."""
+    """The south, west, north and east bounds, if the positions were given in degrees."""
 
     @property
     def moving(self) -> Sessions:
-        """The rows of the trace proper."""
+        """The sessions and the tracks together, without the fixed sellers."""
         return Sessions.joined([self.sessions, self.tracks])
 
     @property
     def rows_used(self) -> int:
+        """The number of rows that became sessions or points on a track."""
         return len(self.sessions.user) + len(self.tracks.user)
 
     @property
     def rows_read(self) -> int:
+        """The number of rows that were used or skipped."""
         return self.rows_used + sum(skipped.count for skipped in self.skipped.values())
 
     def counts(self) -> dict[str, Any]:
-        """The fields with which a summary begins."""
+        """Return the counts of rows and users with which a run's summary begins."""
         return {
             "rows_read": self.rows_read,
             "rows_used": self.rows_used,
@@ -120,7 +129,7 @@ class Trace:
         }
 
     def fingerprint(self) -> str:
-        """A hash of the rows: equal for two files that spell the same trace."""
+        """Return a hash of the rows. It is the same however the files write the same trace."""
         hasher = sha256(msgspec.msgpack.encode([self.users, self.markets, len(self.tracks.user)]))
         for column in (*self.sessions, *self.tracks, *self.fixed):
             hasher.update(np.nan_to_num(column, nan=-1e300).astype("<f8").tobytes())

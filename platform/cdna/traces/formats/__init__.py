@@ -1,4 +1,4 @@
-"""File formats. Each reader gives tables, and a file's content alone says which reader it needs."""
+"""File formats. Each reader produces tables, and is chosen by a file's content, not by its name."""
 
 import bz2
 import gzip
@@ -29,6 +29,10 @@ _CHUNK_BYTES = 2**22
 
 @contextmanager
 def tables_in(path: Path, options: ReadOptions) -> Iterator[Iterator[Table]]:
+    """Open a file, unpack it if it is compressed, and provide an iterator over its tables.
+
+    Rows are read on demand, so use them inside the `with` block.
+    """
     try:
         with ExitStack() as stack:
             name, size = str(path), path.stat().st_size
@@ -54,7 +58,7 @@ def tables_in(path: Path, options: ReadOptions) -> Iterator[Iterator[Table]]:
 def _copied(
     name: str, source: IO[bytes], packed_bytes: int | None, stack: ExitStack
 ) -> tuple[IO[bytes], int]:
-    """A scratch copy, in which readers can go back."""
+    """Copy `source` to a temporary file, in which readers can seek. Return it with its size."""
     copy, size = stack.enter_context(TemporaryFile()), 0  # noqa: SIM115
     while chunk := source.read(_CHUNK_BYTES):
         size += copy.write(chunk)
@@ -64,6 +68,7 @@ def _copied(
 
 
 def _tables(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
+    """Read `file` with the reader for its format. Text in no other format is read as delimited."""
     signature = file.read(4)
     file.seek(0)
     if signature == _OLD_EXCEL:

@@ -1,4 +1,4 @@
-"""BonnMotion's movements: a line for each node, of waypoints `t x y`, or `t x y z`."""
+"""Reading BonnMotion movements: a line for each node, with waypoints `t x y` or `t x y z`."""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -9,11 +9,16 @@ from cdna.traces.table import Cell, Table
 
 
 def fits(head: str) -> bool:
-    """Unlike a table of numbers, its lines all start at one time, and the times in each rise."""
+    """Return whether a file that begins with `head` holds BonnMotion movements.
+
+    Unlike in an ordinary table of numbers, all lines start with the same time, and the times within
+    each line rise.
+    """
     return head.startswith("#3D") or _stride(head) is not None
 
 
 def read(text: Text) -> Table:
+    """Return a table with a row for each waypoint. Nodes count from 0, and height is dropped."""
     return Table(text.name, "BonnMotion movements", _rows(text), text.notes, waypoints=True)
 
 
@@ -34,8 +39,11 @@ def _rows(text: Text) -> Iterator[tuple[int, Sequence[Cell]]]:
 
 
 def _stride(head: str) -> int | None:
+    """Return how many numbers make a waypoint, 3 or 4, or None if `head` is not waypoints."""
     *whole, last = (line for line in ["", *head.splitlines()] if not line.startswith("#"))
-    if len(head) > 2**14:  # Then its last line is probably cut short, and counts in dozens.
+    # The last line of a long head is probably cut short. Keep a multiple of 12 of its numbers,
+    # which makes whole waypoints with either stride.
+    if len(head) > 2**14:
         last = " ".join(last.split()[: (len(last.split()) - 1) // 12 * 12])
     parsed = [_numbers(line) for line in (*whole, last) if line.strip()]
     lines = [values for values in parsed if values]

@@ -1,4 +1,4 @@
-"""CSV and its relatives, with any common delimiter."""
+"""Reading CSV and similar text, with any common delimiter."""
 
 import csv
 from collections import Counter
@@ -15,6 +15,7 @@ _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 
 
 def read(text: Text) -> Table:
+    """Return the text as a table, split at the delimiter that suits its first lines best."""
     lines = text.lines()
     head = list(islice(lines, HEADER_ROWS))
     delimiter = _delimiter([line[:MAX_CELL_LENGTH] for line in head])
@@ -25,13 +26,13 @@ def read(text: Text) -> Table:
 def _delimiter(head: list[str]) -> str:
     fitness = {candidate: _fitness(head, candidate) for candidate in _DELIMITERS}
     best = max(fitness, key=fitness.__getitem__)
-    # Spaces split dates and names too, so they are the last resort.
+    # Spaces also occur inside dates and names, so they are the last resort.
     titles, even_rows = fitness[best]
     return best if titles or 2 * even_rows > sum(bool(line.strip()) for line in head) else " "
 
 
 def _fitness(head: list[str], delimiter: str) -> tuple[int, int]:
-    """How well `delimiter` splits a file: the titles it lays bare, and its rows of equal width."""
+    """Score `delimiter` by the known titles that it reveals, then by its rows of equal width."""
     try:
         rows = [
             next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in head

@@ -1,4 +1,4 @@
-"""JSON Lines, or one JSON list: an object for each row."""
+"""Reading JSON Lines or a single JSON list, with an object for each row."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -14,15 +14,20 @@ _MOST_KEYS = 1000
 
 
 def fits(head: str) -> bool:
+    """Return whether `head` starts with a JSON object or a list of objects, after any comments."""
     return bool(re.match(r'(\s*(#|//|```).*\n)*\s*(\[\s*)?\{\s*"', head))
 
 
 def read(text: Text) -> Table:
+    """Return a table with a row for each object and a column for each key."""
     return Table(text.name, "JSON Lines", _rows(text), text.notes)
 
 
 def _rows(text: Text) -> Iterator[tuple[int, Sequence[Cell]]]:
-    """The header, as row 0, has the keys of all the objects: a writer may leave out a null."""
+    """Yield the header as row 0, and then a row for each object.
+
+    The header has the keys of all the objects, because a writer may omit a key whose value is null.
+    """
     keys: dict[str, None] = {}
     for number, fields in _objects(text):
         keys |= dict.fromkeys(fields or ())
@@ -40,6 +45,7 @@ def _rows(text: Text) -> Iterator[tuple[int, Sequence[Cell]]]:
 
 
 def _objects(text: Text) -> Iterator[tuple[int, dict[str, Any] | None]]:
+    """Yield each row's number with its fields, or with None if the row is not a JSON object."""
     if text.head.lstrip().startswith("["):
         listed = _parsed("".join(text.lines()))
         yield from enumerate(map(_flat, listed if isinstance(listed, list) else ()), 1)
@@ -53,18 +59,22 @@ def _objects(text: Text) -> Iterator[tuple[int, dict[str, Any] | None]]:
 
 
 def _parsed(document: str) -> object:
+    """Decode a JSON document, or return None if it is invalid."""
     try:
         return msgspec.json.decode(document)
     except (msgspec.DecodeError, RecursionError, UnicodeError):
         pass
-    try:  # Python's own writes NaN for a missing number.
+    try:  # Python's json module writes NaN for a missing number.
         return msgspec.json.decode(re.sub(r":\s*NaN\b", ":null", document))
     except (msgspec.DecodeError, RecursionError, UnicodeError):
         return None
 
 
 def _flat(content: object) -> dict[str, Any] | None:
-    """With the fields of an inner object, such as a position's, beside the others."""
+    """Flatten an object, so that the fields of a nested one, such as a position, join the rest.
+
+    Return None if `content` is not an object.
+    """
     if not isinstance(content, dict):
         return None
     fields = {}
@@ -79,6 +89,7 @@ def _flat(content: object) -> dict[str, Any] | None:
 
 
 def _plain(value: object) -> Cell:
+    """Turn a JSON value into a cell. A list of numbers, such as a position, becomes text."""
     if isinstance(value, list) and all(isinstance(each, int | float) for each in value[:3]):
         return str(value[:3])
     return None if isinstance(value, list | dict) else value

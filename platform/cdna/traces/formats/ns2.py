@@ -1,4 +1,4 @@
-"""ns-2's movement scripts, as `setdest`, BonnMotion and SUMO's exporter write them."""
+"""Reading ns-2 movement scripts, as `setdest`, BonnMotion and SUMO's exporter write them."""
 
 import math
 import re
@@ -23,6 +23,8 @@ _STILL_S, _LONGEST_OVERRUN_S, _JUMP_S = 600.0, 3600.0, 0.001
 
 
 class _Command(NamedTuple):
+    """A line of the script that sets one of a node's coordinates, or its destination and speed."""
+
     time_s: float
     line: int
     verb: str
@@ -30,6 +32,8 @@ class _Command(NamedTuple):
 
 
 class _Waypoint(NamedTuple):
+    """A node's position at one time, with the line of the script that it comes from."""
+
     time_s: float
     x: float
     y: float
@@ -37,11 +41,15 @@ class _Waypoint(NamedTuple):
 
 
 def fits(head: str) -> bool:
+    """Return whether `head` has an ns-2 command that places or moves a node."""
     return bool(re.search(r"\$node_\(\w+\) +set", head))
 
 
 def read(text: Text) -> Table:
-    """A node is there until the last node stops, or until the time that a comment gives."""
+    """Return a table with a row for each waypoint of each node.
+
+    Every node is present until the time that a comment gives, or else until the last node stops.
+    """
     paths = {node: _path(text.name, node, commands) for node, commands in _commands(text).items()}
     if not paths:
         raise InputError(f"{text.name}: no node is placed or moved.")
@@ -74,7 +82,7 @@ def _commands(text: Text) -> dict[str, list[_Command]]:
 
 
 def _path(name: str, node: str, commands: list[_Command]) -> list[_Waypoint]:
-    """A new command cuts short the move that is under way."""
+    """Turn a node's commands into waypoints. A new command cuts short any move in progress."""
     start = {c.verb: c for c in reversed(commands) if c.verb in ("X_", "Y_")}
     if len(start) < 2:
         raise InputError(
@@ -95,7 +103,7 @@ def _path(name: str, node: str, commands: list[_Command]) -> list[_Waypoint]:
 
 
 def _cut(path: list[_Waypoint], time_s: float, line: int) -> _Waypoint:
-    """End `path` at `time_s`, wherever the node is by then."""
+    """End `path` at `time_s`, wherever the node is by then, and return that last waypoint."""
     ahead = None
     while len(path) > 1 and path[-1].time_s > time_s + 2 * _JUMP_S:
         ahead = path.pop()
@@ -109,9 +117,10 @@ def _cut(path: list[_Waypoint], time_s: float, line: int) -> _Waypoint:
 
 
 def _end_s(text: Text, paths: dict[str, list[_Waypoint]]) -> float:
+    """Return the time at which the movements end."""
     if stated := _END_TIME.search(text.head):
         return float(stated[1])
-    # One very slow last move must not keep all the others waiting for days.
+    # One very slow last move must not keep all the other nodes present for days.
     last_start_s = max(path[max(len(path) - 2, 0)].time_s for path in paths.values())
     last_stop_s = max(path[-1].time_s for path in paths.values())
     return min(last_stop_s, last_start_s + _LONGEST_OVERRUN_S) or _STILL_S

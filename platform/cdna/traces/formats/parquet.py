@@ -1,4 +1,4 @@
-"""Apache Parquet."""
+"""Reading Apache Parquet files."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -14,6 +14,7 @@ from cdna.traces.table import Cell, Table
 
 
 def read_parquet(name: str, file: IO[bytes]) -> Table:
+    """Check the file against the size limits, and return a table that reads it in batches."""
     with _reading(name):
         source = parquet.ParquetFile(file)
         groups = map(source.metadata.row_group, range(source.num_row_groups))
@@ -24,7 +25,7 @@ def read_parquet(name: str, file: IO[bytes]) -> Table:
 
 
 def _rows(name: str, source: Any) -> Iterator[Sequence[Cell]]:
-    """The header counts as row 0."""
+    """Yield the column names, which count as row 0, and then the rows."""
     size = 0
     with _reading(name):
         yield source.schema_arrow.names
@@ -35,13 +36,16 @@ def _rows(name: str, source: Any) -> Iterator[Sequence[Cell]]:
 
 
 def _cells(column: Any) -> list[Cell]:
-    if pa.types.is_timestamp(column.type):  # In UTC, and no finer than Python can hold.
+    """Convert an Arrow column to Python values."""
+    if pa.types.is_timestamp(column.type):
+        # Convert to UTC and to microseconds, the finest unit that Python's datetime holds.
         column = column.cast(pa.timestamp("us", column.type.tz), safe=False).cast(
             pa.timestamp("us")
         )
     elif pa.types.is_duration(column.type):
         column = column.cast(pa.duration("us"), safe=False)
-    elif pa.types.is_float32(column.type):  # As it was written, and not as its nearest double.
+    elif pa.types.is_float32(column.type):
+        # Going through text gives the decimal that was written, without float32's rounding error.
         column = column.cast(pa.string()).cast(pa.float64())
     elif pa.types.is_binary(column.type):
         return [cell and cell.decode(errors="backslashreplace") for cell in column.to_pylist()]
@@ -50,6 +54,7 @@ def _cells(column: Any) -> list[Cell]:
 
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
+    """Turn the errors that a damaged file causes into an `InputError`."""
     try:
         yield
     except InputError:

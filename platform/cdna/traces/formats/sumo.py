@@ -1,4 +1,4 @@
-"""SUMO's floating car data."""
+"""Reading the floating car data that the traffic simulator SUMO exports as XML."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,15 +12,20 @@ _IN_DEGREES = re.compile(r'<fcd-output\.geo value="(true|1)"')
 
 
 def fits(head: str) -> bool:
+    """Return whether `head` starts like XML. XML that is not SUMO's is refused when it is read."""
     return bool(re.match(r"\s*<(\?xml|!--|!DOCTYPE|fcd-export)", head))
 
 
 def read(text: Text) -> Table:
+    """Return a table with a row for each vehicle or person at each time step."""
     return Table(text.name, "SUMO floating car data", _rows(text), text.notes)
 
 
 def _rows(text: Text) -> Iterator[tuple[int, Sequence[Cell]]]:
-    """SUMO puts longitude and latitude in x and y, and says so only in a comment at the top."""
+    """Yield the header as row 0, and then a row for each position.
+
+    SUMO can put longitude and latitude in x and y, and says so only in a comment at the top.
+    """
     yield (
         0,
         ["user", "time (s)", *(("lon", "lat") if _IN_DEGREES.search(text.head) else ("x", "y"))],

@@ -1,4 +1,4 @@
-"""xlsx workbooks. openpyxl parses them through defusedxml, so no XML entity is expanded."""
+"""Reading xlsx workbooks. openpyxl parses them through defusedxml, so no XML entity is expanded."""
 
 import os
 import warnings
@@ -21,7 +21,7 @@ _TITLES_OF_A_TRACE = 4
 
 
 def read_workbook(name: str, file: IO[bytes]) -> Iterator[Table]:
-    """Each sheet that has a trace's header; or, if none has, the one that comes closest."""
+    """Yield a table for each sheet with a trace's header, or else for the closest match."""
     with _reading(name):
         size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
         check_size(name, size, packed_bytes=file.seek(0, os.SEEK_END))
@@ -62,8 +62,9 @@ def _rows(name: str, sheet: Any) -> Iterator[tuple[int, Sequence[Cell]]]:
 
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
+    """Silence openpyxl's warnings, and turn its errors into an `InputError`."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
+        with warnings.catch_warnings(action="ignore"):  # These concern styles and extensions.
             yield
     except CdnaError:
         raise
