@@ -1,1 +1,1 @@
-"""Reading history back from a chain, checking it, and answering questions about it."""
+"""Checking a chain's history against the market's rules, and making and checking receipts."""

@@ -1,4 +1,4 @@
-"""The rules that one market's history must keep, checked from its records alone."""
+"""Checking that one market's history follows the rules, using only its records."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -20,19 +20,24 @@ _ORDER: tuple[type[Record], ...] = (Charter, User, Report, Score, Trade)
 
 
 class MarketAudit:
-    """Goes on after a fault, leaving out whatever cannot be made sense of."""
+    """Checks one market's rounds in order, and recomputes its trust from the recorded reports.
+
+    It continues after a fault, and skips any record that it cannot interpret.
+    """
 
     def __init__(self, market: str, domain: Domain, faults: Faults) -> None:
         self._market, self._domain, self._faults = market, domain, faults
         self._charter: Charter
         self._reputation: Reputation | None = None
         self._addresses: list[str] = []
-        self._taken: set[bytes] = set()
+        self._registered: set[bytes] = set()
         self._next_trade = 0
         self._open: dict[int, tuple[Trade, int, set[Side]]] = {}
+        """The trades open to reports, each with its round and the sides that have reported."""
         self._round = -1
 
     def check(self, recorded: RecordedRound) -> None:
+        """Check the market's next round, and add each broken rule to the audit's faults."""
         number, records = recorded.round.number, recorded.round.records
         if not records:
             return
@@ -47,7 +52,7 @@ class MarketAudit:
         self._round = number
 
         for charter, place in by_kind[Charter]:
-            self._adopt(charter, place)
+            self._set_charter(charter, place)
         if self._reputation is None or self._charter.time_s(number) > LAST_TIME_S:
             self._fault(first, f"{about} has no charter that it can be checked against")
             return
@@ -65,7 +70,8 @@ class MarketAudit:
     def _trade_fault(self, place: Place, number: int, problem: str) -> None:
         self._fault(place, f"trade {trade_id(self._market, number)} {problem}")
 
-    def _adopt(self, charter: Charter, place: Place) -> None:
+    def _set_charter(self, charter: Charter, place: Place) -> None:
+        """Set up the trust model from the market's charter. A second charter is a fault."""
         if self._reputation is not None:
             self._fault(place, f"{quoted(self._market)} has a second charter")
             return
@@ -75,15 +81,21 @@ class MarketAudit:
             self._fault(place, f"the charter of {quoted(self._market)} cannot be used: {error}")
 
     def _register(self, user: User, place: Place, reputation: Reputation) -> None:
-        if user.number != len(self._addresses) or user.address in self._taken:
+        """Add a user, whose number must be the next one and whose address must be new."""
+        if user.number != len(self._addresses) or user.address in self._registered:
             self._fault(
                 place, f"user {user.number} of {quoted(self._market)} is registered out of turn"
             )
-        self._taken.add(user.address)
+        self._registered.add(user.address)
         self._addresses.append(to_hex(user.address))
         reputation.model.add_user(user.qos_class)
 
     def _reported_trade(self, report: Report, place: Place) -> ReportedTrade | None:
+        """Check a report's signature, and return the report with its trade.
+
+        The result is None if the trade is not open to reports, or if this side has already reported
+        on it.
+        """
         if report.trade not in self._open:
             self._trade_fault(place, report.trade, "has a report, but is not open to reports")
             return None
@@ -108,6 +120,10 @@ class MarketAudit:
     def _check_scores(
         self, due: list[Score], found: Sequence[tuple[Score, Place]], first: Place
     ) -> None:
+        """Compare the scores `found` in the round with those `due` from its reports.
+
+        A missing score is reported at `first`, the place of the round's first record.
+        """
         remaining = {score.user: score for score in due}
 
         def fault(place: Place, user: int, problem: str) -> None:
@@ -125,7 +141,8 @@ class MarketAudit:
             fault(first, user, "is missing")
 
     def _check_trades(self, trades: Sequence[tuple[Trade, Place]], reputation: Reputation) -> None:
-        sound, engaged = [], set[object]()
+        """Check each trade's number, parties, channel, money and trust, and open it to reports."""
+        valid, occupied = [], set[object]()
         for trade, place in trades:
             if trade.number != self._next_trade:
                 doubled = trade.number < self._next_trade
@@ -141,11 +158,11 @@ class MarketAudit:
             ):
                 self._trade_fault(place, trade.number, "is not between two registered users")
                 continue
-            if {trade.buyer, (trade.seller, trade.channel)} & engaged:
+            if {trade.buyer, (trade.seller, trade.channel)} & occupied:
                 self._trade_fault(
                     place, trade.number, "doubles its buyer or its channel in the round"
                 )
-            engaged |= {trade.buyer, (trade.seller, trade.channel)}
+            occupied |= {trade.buyer, (trade.seller, trade.channel)}
             if imbalance := sum(trade.nets_micro):
                 self._trade_fault(
                     place, trade.number, f"has money that sums to {imbalance}, not to zero"
@@ -155,10 +172,11 @@ class MarketAudit:
                     place, trade.number, "has money that is not its price times its volume"
                 )
             self._open[trade.number] = trade, self._round, set()
-            sound.append((trade, place))
-        self._check_trust(sound, reputation)
+            valid.append((trade, place))
+        self._check_trust(valid, reputation)
 
     def _check_trust(self, trades: Sequence[tuple[Trade, Place]], reputation: Reputation) -> None:
+        """Check that each trade used the recomputed trust, σ and η, and passed the threshold."""
         buyers = np.array([trade.buyer for trade, _ in trades], np.int64)
         sellers = np.array([trade.seller for trade, _ in trades], np.int64)
         recomputed = {
@@ -179,7 +197,8 @@ class MarketAudit:
 def _follows_from_price(trade: Trade, scheme: str) -> bool:
     """Check a trade's money against Table II, as far as the chain records the terms.
 
-    The chain lacks a plan's price and ψ, so the amounts that depend on them are taken as given.
+    The chain records neither a plan's price nor the operators' split ψ, so the amounts that depend
+    on them are taken as given.
     """
     bill = trade.price_micro * trade.volume_bytes / BYTES_PER_GB
     rounding = 2 + (trade.price_micro + trade.volume_bytes) / BYTES_PER_GB + 1e-9 * bill
@@ -188,7 +207,7 @@ def _follows_from_price(trade: Trade, scheme: str) -> bool:
     if scheme == "centralized":
         due = centralized_payments(bill, reward=max(float(seller), 0.0))
         errors = [secondary - due.secondary_operator]
-    elif scheme == "hybrid":  # A channel is paid for whole, however little it carries.
+    elif scheme == "hybrid":  # A channel is paid for in full, however little it carries.
         due = hybrid_payments(float(-buyer), share, fee=float(-secondary))
         errors = [min(buyer + bill, 0), max(buyer + secondary + bill, 0)]
     else:

@@ -1,4 +1,4 @@
-"""Receipts: a trade, with a Merkle proof of each record that it is made of."""
+"""Making and checking receipts. A receipt is a trade with a Merkle proof of each of its records."""
 
 import sqlite3
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ _read_leaf = msgspec.msgpack.Decoder(tuple[str, Count, Raw]).decode
 
 
 class Inclusion(msgspec.Struct):
-    """The arguments of the contract's `includes`."""
+    """Proof that one record is in a batch: the arguments of the contract's `includes`."""
 
     batch: Count
     leaf: Annotated[str, Meta(pattern="^0x([0-9a-fA-F]{2})+$", max_length=8194)]
@@ -34,14 +34,17 @@ class Inclusion(msgspec.Struct):
 
 
 class Receipt(msgspec.Struct, kw_only=True):
+    """A trade's row of the index, with proofs that the records behind it are on the chain."""
+
     version: Literal[1]
     ledger: Domain
     trade: dict[str, Any]
     records: Annotated[list[Inclusion], Meta(max_length=6)]
-    """The market's charter, the two users, the trade, and its reports."""
+    """The proofs of the market's charter, the two users, the trade, and its reports."""
 
 
 def make_receipt(ledger: Ledger, db: sqlite3.Connection, trade_id: str) -> Receipt:
+    """Build a trade's receipt. The index `db` says which batches of `ledger` hold its records."""
     rows = ask(db, "SELECT * FROM trades WHERE id = :id", id=trade_id).dicts()
     if not rows:
         raise InputError(
@@ -73,7 +76,10 @@ def make_receipt(ledger: Ledger, db: sqlite3.Connection, trade_id: str) -> Recei
 
 
 def receipt_faults(ledger: Ledger, receipt: Receipt, names: Mapping[str, str] | None) -> list[str]:
-    """All that the chain does not bear out. With no `names`, the parties' ids are not checked."""
+    """Describe everything in `receipt` that the chain does not confirm.
+
+    `names` maps addresses to user ids. If it is None, the parties' ids are not checked.
+    """
     about = f"trade {quoted(receipt.trade.get('id'))}"
     if receipt.ledger != ledger.domain:
         return [f"the receipt of {about} is for {receipt.ledger}, and not for {ledger.domain}"]
@@ -93,7 +99,7 @@ def receipt_faults(ledger: Ledger, receipt: Receipt, names: Mapping[str, str] | 
 
 
 def _proven(ledger: Ledger, inclusion: Inclusion) -> RecordedRound:
-    """The record, if its proof holds both here and in the contract."""
+    """Check a proof both here and in the contract, and return a round of just its record."""
     leaf, *proof = (bytes.fromhex(each[2:]) for each in (inclusion.leaf, *inclusion.proof))
     if root_from(leaf, proof) != ledger.call("roots", inclusion.batch) or not ledger.call(
         "includes", inclusion.batch, leaf, proof
@@ -107,6 +113,7 @@ def _proven(ledger: Ledger, inclusion: Inclusion) -> RecordedRound:
 
 
 def _trade_entry(proven: list[RecordedRound]) -> TradeEntry:
+    """Rebuild the one trade that the proven records describe, or raise `FaultError`."""
     tracker = TradeTracker()
     found = [*chain.from_iterable(map(tracker.add, proven)), *tracker.still_open()]
     if len(found) != 1 or NO_ADDRESS in found[0].addresses:

@@ -1,4 +1,4 @@
-"""The audit: rebuild everything from the chain, and say what does not hold."""
+"""The full audit, which recomputes everything from the chain and lists what is wrong."""
 
 import sqlite3
 from collections import Counter
@@ -22,6 +22,8 @@ from cdna_ledger.settlement.accounts import Accounts
 
 
 class Verdict(msgspec.Struct, kw_only=True):
+    """The result of an audit: how much it checked, and its faults. It passed if there are none."""
+
     trades: int = 0
     reports: int = 0
     scores: int = 0
@@ -33,9 +35,10 @@ class Verdict(msgspec.Struct, kw_only=True):
     """The markets whose last round is only partly recorded."""
     faults: list[str] = []
     notes: list[str] = []
+    """Remarks on what was left out of the audit. They are not faults."""
 
     def extent(self) -> str:
-        """What was checked, in words."""
+        """Say in words how many trades, reports, scores and batches were checked."""
         return (
             f"{plural(self.trades, 'trade')}, {plural(self.reports, 'report')} and "
             f"{plural(self.scores, 'score')} in {plural(self.batches, 'batch')}"
@@ -51,14 +54,16 @@ def verify(
     on_round: Callable[[Round], None] = lambda round_: None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Verdict:
-    """Check what `ledger` holds, up to batch `end`, and then compare the `index` file with it.
+    """Audit what `ledger` holds before batch `end`, and compare the `index` file with it.
 
-    `on_round` gets each round for as long as nothing is wrong.
+    `names` maps addresses to the user ids that the index should show. `on_round` is called with
+    each round until the first fault is found. `on_progress` is called with the number of batches
+    read and the total.
     """
     faults, digest, counts = Faults(), Digest(), Counter[type]()
     if not ledger.has_known_code():
         return Verdict(faults=[f"the code at {ledger.address} is not the ledger contract"])
-    # The settlements are read first, so that none of them is ahead of the history.
+    # Read the settlements first, so that none covers a batch that the history lacks.
     accounts = Accounts(ledger.settlements(), faults)
     history, markets = HistoryReader(ledger, faults, end), dict[str, MarketAudit]()
     with closing(sqlite3.connect("", uri=True)) as expected:
@@ -101,6 +106,7 @@ def verify(
 
 
 def _notes(history: HistoryReader) -> list[str]:
+    """Describe what the audit left out: partly recorded rounds, and batches after its end."""
     notes = [
         f"Round {begun.round.number} of {quoted(market)} is partly recorded, and left out."
         for market, begun in history.unfinished.items()

@@ -1,4 +1,4 @@
-"""Reading the ledger contract: all that an auditor sees of a chain."""
+"""Reading the ledger contract. An auditor sees a chain only through this module."""
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -17,17 +17,19 @@ from cdna_ledger.contract.artifact import artifact
 
 _BATCH_RECORDED = keccak(b"BatchRecorded(uint256,bytes32,bytes32,bytes)")
 _MOST_BLOCKS = 64
-"""In one request for logs: at a full batch a block, that is 8 MB of JSON."""
+"""The most blocks in one request for logs. With a full batch in each, that is 8 MB of JSON."""
 
 
 class Tip(NamedTuple):
-    """The contract's state at one block."""
+    """The contract's number of batches and the head of its hash chain, read at one block."""
 
     batches: int
     head: bytes
 
 
 class LoggedBatch(NamedTuple):
+    """A batch as the contract logged it, with the block and the transaction that recorded it."""
+
     sequence: int
     root: bytes
     head: bytes
@@ -37,25 +39,36 @@ class LoggedBatch(NamedTuple):
 
 
 class Settlement(NamedTuple):
+    """A closed billing period, as the contract stores it.
+
+    `root` is the Merkle root of the balances over the first `batches` batches, and
+    `liability_micro` is the sum of each user's highest balance so far.
+    """
+
     batches: int
     root: bytes
     liability_micro: int
 
 
 class Ledger:
+    """Read-only access to one deployed ledger contract."""
+
     def __init__(
         self, web3: Web3, address: str, check_storage: Callable[[], None] = lambda: None
     ) -> None:
         self.web3 = web3
         self.address = to_checksum_address(address)
         self.check_storage = check_storage
+        """Raises `FaultError` if an embedded chain's file is damaged. Does nothing for a node."""
         self.contract = web3.eth.contract(self.address, abi=artifact()["abi"])
 
     @cached_property
     def domain(self) -> Domain:
+        """The chain id and the contract address that signatures for this ledger must name."""
         return Domain(self.web3.eth.chain_id, self.address.lower())
 
     def call(self, function: str, *arguments: object, block: BlockIdentifier = "latest") -> Any:
+        """Call a read-only function of the contract at `block`, or raise `ServiceError`."""
         try:
             return self.contract.functions[function](*arguments).call(block_identifier=block)
         except Web3Exception as error:
@@ -64,29 +77,36 @@ class Ledger:
             ) from None
 
     def code(self) -> bytes:
+        """Return the bytecode at the ledger's address, which is empty if nothing is deployed."""
         return bytes(self.web3.eth.get_code(self.address))
 
     def has_known_code(self) -> bool:
+        """Return whether the deployed bytecode is that of the shipped ledger contract."""
         return bool(to_hex(self.code()) == artifact()["bytecode_runtime"])
 
     def tip(self) -> Tip:
+        """Return the number of batches and the head of the hash chain at the latest block."""
         block = self.web3.eth.block_number
         return Tip(self.call("batches", block=block), self.call("head", block=block))
 
     def settlements(self) -> list[Settlement]:
+        """Return every closed billing period, oldest first."""
         return [Settlement(*self.call("settlements", n)) for n in range(self.call("periods"))]
 
     def claimed_micro(self, address: str) -> int:
+        """Return how many micro-credits the contract has paid to `address` so far."""
         return int(self.call("claimed_micro", to_checksum_address(address)))
 
     def batch(self, sequence: int) -> LoggedBatch:
+        """Fetch one batch from the logs, without checking its contents."""
         return next(self.batches(sequence + 1, first=sequence))
 
     def batches(self, end: int, first: int = 0) -> Iterator[LoggedBatch]:
-        """The batches from `first` up to `end`, as logged: their contents are not checked here.
+        """Yield the batches from `first` to just before `end`, without checking their contents.
 
-        Nodes refuse long ranges of blocks, cut them short, or leave logs out. So a request
-        starts at the block that the contract gives for the next batch, and a gap ends it.
+        Nodes may refuse a long range of blocks, cut it short, or leave logs out. So each request
+        starts at the block in which the contract says the next batch is, and its logs are used only
+        up to the first gap.
         """
         sequence, width = first, 1
         while sequence < end:
@@ -108,6 +128,7 @@ class Ledger:
             width = min(2 * width, _MOST_BLOCKS) if sequence > before else width // 2
 
     def _logged(self, first: int, last: int) -> list[LoggedBatch]:
+        """Return the batches that the node has logs of in blocks `first` to `last`, inclusive."""
         span: Any = {"address": self.address, "fromBlock": first, "toBlock": last}
         batches = []
         for log in self.web3.eth.get_logs(span):

@@ -1,4 +1,4 @@
-"""A real EVM inside this process: eth-tester and py-evm, kept on disk."""
+"""The embedded chain: eth-tester and py-evm, run inside this process and stored on disk."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -29,7 +29,10 @@ _GENESIS_TIME_S = 1_767_225_600
 
 
 class _Chain(MiningChain):
-    """A block comes one second after its parent, so that one history has one set of hashes."""
+    """A py-evm chain on which each block's time is one second after its parent's.
+
+    No clock is read, so the same history always gives the same block hashes.
+    """
 
     chain_id = EMBEDDED.chain_id
     vm_configuration = ((0, PragueVM),)  # type: ignore[assignment]
@@ -37,14 +40,18 @@ class _Chain(MiningChain):
     def create_header_from_parent(
         self, parent_header: BlockHeaderAPI, **fields: Any
     ) -> BlockHeaderAPI:
+        """Create the next header, with its parent's gas limit and a time one second later."""
         fields |= {"gas_limit": parent_header.gas_limit, "timestamp": parent_header.timestamp + 1}
         return super().create_header_from_parent(parent_header, **fields)
 
     def get_transaction_builder(self) -> Any:
+        """Return the current VM's transaction builder, which eth-tester asks the chain for."""
         return self.get_vm().get_transaction_builder()
 
 
 class _Backend(PyEVMBackend):  # type: ignore[misc]
+    """An eth-tester backend that keeps its chain in a `SqliteStore` instead of in memory."""
+
     def __init__(self, store: SqliteStore) -> None:
         self._store, self.account_keys = store, ()
         key = development_key()
@@ -56,6 +63,7 @@ class _Backend(PyEVMBackend):  # type: ignore[misc]
         self.chain = _Chain(AtomicDB(store))
 
     def mine_blocks(self, num_blocks: int = 1, coinbase: bytes = bytes(20)) -> tuple[bytes, ...]:
+        """Mine blocks with reproducible hashes, commit them to disk, and return the hashes."""
         mined = tuple(
             self.chain.mine_block(coinbase=coinbase, mix_hash=self.chain.header.parent_hash).hash
             for _ in range(num_blocks)
@@ -64,7 +72,7 @@ class _Backend(PyEVMBackend):  # type: ignore[misc]
         return mined
 
     def get_transaction_receipt(self, transaction_hash: Any) -> Any:
-        """By py-evm's index, where eth-tester would search every block."""
+        """Look a receipt up in py-evm's index. eth-tester itself would search every block."""
         try:
             number, index = self.chain.chaindb.get_transaction_index(transaction_hash)
         except UnknownToEvm:
@@ -77,14 +85,19 @@ class _Backend(PyEVMBackend):  # type: ignore[misc]
 
 
 class _Tester(EthereumTester):  # type: ignore[misc]
+    """eth-tester's front end, with faster mining and faster reading of logs."""
+
     def mine_blocks(self, num_blocks: int = 1, coinbase: object = None) -> tuple[str, ...]:
-        """Without reading each block back for filters, of which there are none."""
+        """Mine blocks without reading each one back for log filters, since none are in use."""
         return tuple(map(to_hex, self.backend.mine_blocks(num_blocks)))
 
     def get_logs(
         self, from_block: int, to_block: int, address: Any, topics: Any = None
     ) -> list[Any]:
-        """One contract's logs, in time linear in the range. eth-tester's own takes its square."""
+        """Return the logs of the contract at `address` in a range of blocks, ignoring `topics`.
+
+        The time is linear in the number of blocks, whereas eth-tester's own method is quadratic.
+        """
         addresses = {each.lower() for each in ([address] if isinstance(address, str) else address)}
         return [
             log
@@ -101,7 +114,7 @@ def _connect(store: SqliteStore) -> Web3:
 
 @contextmanager
 def operate_embedded(path: Path) -> Iterator[Operator]:
-    """The operator of the chain in `path`, which is created and deployed to if need be."""
+    """Open the chain in `path` for writing. Create it and deploy the contract if need be."""
     with closing(SqliteStore(path, create=True)) as store:
         web3 = _connect(store)
         ledger, key = Ledger(web3, EMBEDDED.contract), development_key()
@@ -110,7 +123,7 @@ def operate_embedded(path: Path) -> Iterator[Operator]:
 
 @contextmanager
 def read_embedded(path: Path) -> Iterator[Ledger]:
-    """The ledger on the chain in `path`, as it stands now."""
+    """Open the chain in `path` for reading. Blocks that are mined afterwards are not seen."""
     with closing(SqliteStore(path, create=False)) as store:
         if store.is_new:
             raise InputError(f"{path}: nothing is recorded here yet.")

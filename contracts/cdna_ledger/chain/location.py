@@ -26,7 +26,7 @@ class LedgerLocation(NamedTuple):
 
     @property
     def kind(self) -> ChainKind:
-        """Which of the three this is."""
+        """Whether the ledger is on the embedded chain, on a node, or absent."""
         return cast(ChainKind, self.where if self.where in ("embedded", "none") else "node")
 
     @contextmanager

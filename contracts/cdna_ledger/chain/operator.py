@@ -16,15 +16,21 @@ from cdna_ledger.format.batches import Batch
 _DEPLOY_GAS = 2_000_000
 _CALL_GAS = 250_000
 _GAS_PER_BYTE = 40
-"""The floor of EIP-7623, which is more than a byte costs to send, hash and log."""
+"""The EIP-7623 floor price of a byte, which is more than it costs to send, hash and log one."""
 
 
 class Operator:
+    """A ledger, with the key that signs the transactions sent to it.
+
+    Every write except a claim needs the key of the contract's operator.
+    """
+
     def __init__(self, ledger: Ledger, key: Key) -> None:
         self.ledger, self.key = ledger, key
 
     @classmethod
     def deploy(cls, web3: Web3, key: Key) -> Self:
+        """Deploy a new ledger contract with `key` as its operator, and wait until it is mined."""
         receipt = Transaction(
             web3, key, {"data": artifact()["bytecode"], "gas": _DEPLOY_GAS}
         ).send_until_mined()
@@ -32,6 +38,7 @@ class Operator:
         return cls(Ledger(web3, receipt["contractAddress"]), key)
 
     def check_is_operator(self) -> None:
+        """Raise `InputError` unless the contract names this key as its operator."""
         if (operator := self.ledger.call("operator").lower()) != self.key.address:
             raise InputError(
                 f"the operator of {self.ledger.address} is {operator}, and the key in use is that "
@@ -41,15 +48,21 @@ class Operator:
     def transaction(
         self, function: str, *arguments: object, wei: int = 0, block: Any = "latest"
     ) -> Transaction:
-        """Gas is computed, because eth-tester's estimate is too low for a real node."""
+        """Prepare a call of the contract's `function` that pays it `wei`, without sending it.
+
+        The nonce is read at `block`. The gas limit is computed here, because eth-tester's estimate
+        is too low for a real node.
+        """
         data = self.ledger.contract.encode_abi(function, arguments)
         gas = _CALL_GAS + _GAS_PER_BYTE * (len(data) // 2)
         fields = {"to": self.ledger.address, "data": data, "gas": gas, "value": wei}
         return Transaction(self.ledger.web3, self.key, fields, block)
 
     def record(self, sequence: int, batch: Batch) -> TxReceipt:
+        """Append `batch` to the ledger as number `sequence`, and wait until it is mined."""
         return self.transaction("record", sequence, *batch).send_until_mined()
 
     def hand_over(self, address: str) -> TxReceipt:
+        """Make `address` the ledger's operator, and wait until the change is mined."""
         self.check_is_operator()
         return self.transaction("set_operator", to_checksum_address(address)).send_until_mined()

@@ -1,4 +1,4 @@
-"""Where the operator's key comes from, and where a key that everyone knows may be used."""
+"""Loading the operator's key, and refusing well-known keys outside development chains."""
 
 import os
 import sys
@@ -15,16 +15,18 @@ from cdna.identity.signing import is_development
 SECRET_VARIABLE, KEYSTORE_VARIABLE = "CDNA_OPERATOR_KEY", "CDNA_KEYSTORE"
 PASSWORD_VARIABLE = "CDNA_KEYSTORE_PASSWORD"
 _PUBLIC_MNEMONIC = "test " * 11 + "junk"
-"""That of anvil's and Hardhat's funded accounts."""
+"""The seed phrase of the accounts that anvil and Hardhat fund."""
 _PUBLIC_ACCOUNTS = 20
 
 
 @cache
 def development_key(number: int = 0) -> Key:
+    """Return the well-known key of one of the accounts that anvil and Hardhat fund."""
     return Key(key_from_seed(seed_from_mnemonic(_PUBLIC_MNEMONIC, ""), f"m/44'/60'/0'/0/{number}"))
 
 
 def password(prompt: str, variable: str = PASSWORD_VARIABLE) -> str:
+    """Read a keystore's password from the environment `variable`, or else ask at the terminal."""
     if variable in os.environ:
         return os.environ[variable]
     if not sys.stdin.isatty():
@@ -33,7 +35,7 @@ def password(prompt: str, variable: str = PASSWORD_VARIABLE) -> str:
 
 
 def given_key(keystore: Path | None) -> Key | None:
-    """The key in `keystore`, or else the one that the environment gives."""
+    """Return the key in `keystore`, or else the one that the environment gives, or else None."""
     secret = os.environ.get(SECRET_VARIABLE, "").strip()
     if secret and not keystore:
         try:
@@ -47,6 +49,11 @@ def given_key(keystore: Path | None) -> Key | None:
 
 
 def key_for_chain(key: Key | None, chain_id: int) -> Key:
+    """Return the key to sign with on this chain.
+
+    A development chain accepts any key, and defaults to the development key. On any other chain, a
+    missing or well-known key raises `InputError`.
+    """
     if is_development(chain_id):
         return key or development_key()
     if key is None or _is_public(key):
@@ -58,6 +65,7 @@ def key_for_chain(key: Key | None, chain_id: int) -> Key:
 
 
 def _is_public(key: Key) -> bool:
+    """Return whether `key` is well known, or so small that anyone could guess it."""
     known = [development_gateway(), *map(development_key, range(_PUBLIC_ACCOUNTS))]
-    counted = int.from_bytes(key.secret) < 2**64  # As eth-tester's keys are.
-    return counted or key.address in (each.address for each in known)
+    is_small = int.from_bytes(key.secret) < 2**64  # eth-tester's keys are 1, 2, 3 and so on.
+    return is_small or key.address in (each.address for each in known)

@@ -16,16 +16,17 @@ _BUSY_TIMEOUT_S = 60
 
 
 class SqliteStore(BaseDB):
-    """Keeps writes in memory until `commit`, so that the file holds whole blocks or nothing.
+    """A key-value store for py-evm, with a checksum on every entry.
 
-    The caller makes sure that there is one writer. Readers may come at any time.
+    Writes stay in memory until `commit`, so the file never holds part of a block. The caller must
+    make sure that there is only one writer. Readers may open the file at any time.
     """
 
     def __init__(self, path: Path, *, create: bool) -> None:
         self.path = path
         self._pending: dict[bytes, bytes | None] = {}
         with self._errors():
-            # Never "ro": after a crash, even a reader must be able to roll the journal back.
+            # The mode is never "ro": after a crash, even a reader must roll the journal back.
             uri = f"{path.resolve().as_uri()}?mode={'rwc' if create else 'rw'}"
             self._db = sqlite3.connect(uri, _BUSY_TIMEOUT_S, uri=True, check_same_thread=False)
             (self._version,) = self._db.execute("PRAGMA user_version").fetchone()
@@ -35,6 +36,7 @@ class SqliteStore(BaseDB):
 
     @property
     def is_new(self) -> bool:
+        """Whether nothing has been committed to the file yet."""
         return bool(self._version == 0)
 
     def __getitem__(self, key: bytes) -> bytes:
@@ -59,6 +61,7 @@ class SqliteStore(BaseDB):
         return None if row is None else self._intact(*row)
 
     def _intact(self, key: object, value: object, checksum: object) -> bytes:
+        """Return `value` if the entry matches its checksum, and raise `FaultError` if not."""
         if (
             isinstance(key, bytes)
             and isinstance(value, bytes)
@@ -68,6 +71,7 @@ class SqliteStore(BaseDB):
         raise FaultError(f"{self.path} is damaged: an entry does not match its checksum")
 
     def commit(self) -> None:
+        """Write all pending changes to the file in one SQLite transaction."""
         writes = [(k, v, _checksum(k, v)) for k, v in self._pending.items() if v is not None]
         deletes = [(key,) for key, value in self._pending.items() if value is None]
         with self._errors(), self._db:
@@ -83,10 +87,10 @@ class SqliteStore(BaseDB):
         self._pending.clear()
 
     def check(self) -> None:
-        """Read every entry, those that no query would touch included."""
+        """Verify the checksum of every entry, including those that no query would read."""
         last = 0
         with self._errors():
-            # In pages, so that a writer is never kept waiting for long.
+            # Read a page at a time, so that a writer is never kept waiting for long.
             query = "SELECT rowid, key, value, checksum FROM entries WHERE rowid > ? LIMIT 500"
             while rows := self._db.execute(query, (last,)).fetchall():
                 for _, *entry in rows:
@@ -94,10 +98,12 @@ class SqliteStore(BaseDB):
                 last = rows[-1][0]
 
     def close(self) -> None:
+        """Close the file. Changes that were not committed are lost."""
         self._db.close()
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
+        """Turn SQLite's errors into `FaultError` for a damaged file, or else `StorageError`."""
         try:
             yield
         except sqlite3.Error as error:

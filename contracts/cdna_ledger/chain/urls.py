@@ -1,4 +1,4 @@
-"""Nodes' URLs, which can hold secrets."""
+"""Checking a node's URL, and removing the parts of it that can hold secrets."""
 
 from urllib.parse import urlsplit
 
@@ -7,7 +7,10 @@ from cdna.errors import InputError
 
 
 def public_part(url: str) -> str:
-    """`url` without its password, path and query, where providers put API keys."""
+    """Return `url` without its login, path and query, which is where providers put API keys.
+
+    Raises `InputError` if `url` is not an HTTP or HTTPS URL.
+    """
     try:
         parts = urlsplit(url)
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:

@@ -14,10 +14,12 @@ COMPILED = SOURCE.with_suffix(".json")
 
 @cache
 def artifact() -> dict[str, Any]:
+    """Return the shipped contract's `abi`, `bytecode` and `bytecode_runtime`."""
     return dict(json.loads(COMPILED.read_text()))
 
 
 def compile_source() -> dict[str, Any]:
+    """Compile `ledger.vy` with Vyper, and return the result in the same form as `artifact`."""
     import vyper
 
     formats = ["abi", "bytecode", "bytecode_runtime"]

@@ -1,4 +1,8 @@
-"""The format of a batch: a version byte, then a MessagePack array of parts of rounds."""
+"""Packing rounds into batches, and unpacking them.
+
+A batch's payload is a version byte followed by a MessagePack array of parts. Each part holds
+records of one round.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Annotated, NamedTuple
@@ -18,7 +22,7 @@ _encode = msgspec.msgpack.Encoder().encode
 
 
 class Part(msgspec.Struct, array_like=True, forbid_unknown_fields=True):
-    """Consecutive records of one round. A round too large for a batch goes on in the next."""
+    """Consecutive records of one round. A round that overflows a batch continues in the next."""
 
     market: Annotated[str, Meta(min_length=1)]
     round: Count
@@ -31,24 +35,31 @@ _decode_record = msgspec.msgpack.Decoder(Record).decode
 
 
 class Batch(NamedTuple):
+    """What one transaction records: the Merkle root of some records, and their encoded bytes."""
+
     root: bytes
     payload: bytes
 
 
 class FormatError(Exception):
-    """Bytes that are not a batch, or not a record."""
+    """Raised when bytes cannot be decoded as a batch or as a record."""
 
 
 def leaves(parts: Sequence[Part]) -> Iterator[bytes]:
-    """Each record as `[market, round, record]`, which says all that a receipt needs."""
+    """Return the Merkle leaves of `parts`: each record, encoded as `[market, round, record]`.
+
+    A leaf names its market and round so that a receipt needs nothing else from the batch.
+    """
     return (_encode((part.market, part.round, record)) for part in parts for record in part.records)
 
 
 def pack(parts: Sequence[Part]) -> Batch:
+    """Encode `parts` as one batch, and compute the Merkle root of their records."""
     return Batch(MerkleTree(leaves(parts)).root, bytes([FORMAT_VERSION]) + _encode(parts))
 
 
 def unpack(payload: bytes) -> list[Part]:
+    """Decode a batch's payload, or raise `FormatError`. The records in each part stay encoded."""
     if payload[:1] != bytes([FORMAT_VERSION]):
         raise FormatError(f"it has format {payload[:1].hex()}, which this release cannot read")
     try:
@@ -58,6 +69,7 @@ def unpack(payload: bytes) -> list[Part]:
 
 
 def read_record(raw: Raw | bytes) -> Record:
+    """Decode one record of a part, or raise `FormatError`."""
     try:
         record: Record = _decode_record(raw)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
@@ -73,7 +85,7 @@ class Packer:
         self._size = _EMPTY_BYTES
 
     def add(self, round_: Round) -> list[Batch]:
-        """Take a round, and return the batches that it filled."""
+        """Add a round's records, and return the batches that they filled."""
         full: list[Batch] = []
         part = None
         header = len(_encode(Part(round_.market, round_.number, False, []))) + _ARRAY_HEADER_BYTES
@@ -92,18 +104,22 @@ class Packer:
         return full
 
     def flush(self) -> list[Batch]:
-        """The batch that is partly full, if there is one."""
+        """Close the partly full batch and return it. The list is empty if no records wait."""
         parts, self._parts, self._size = self._parts, [], _EMPTY_BYTES
         return [pack(parts)] if parts else []
 
 
 class Joiner:
-    """Undoes a `Packer` that is known to be honest. `HistoryReader` assumes nothing."""
+    """Rebuilds rounds from the batches of a trusted `Packer`.
+
+    It checks no hashes. Use `HistoryReader` for batches that may have been tampered with.
+    """
 
     def __init__(self) -> None:
         self._unfinished: dict[str, list[Record]] = {}
 
     def add(self, batch: Batch) -> Iterator[Round]:
+        """Read the next batch, and yield each round that it completes."""
         for part in unpack(batch.payload):
             self._unfinished.setdefault(part.market, []).extend(map(read_record, part.records))
             if part.completes_round:

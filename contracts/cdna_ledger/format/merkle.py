@@ -1,4 +1,4 @@
-"""Keccak, the hash chain and Merkle trees, each as the contract computes it."""
+"""The hash chain over batches, and Merkle trees, both computed as the contract computes them."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,11 +8,15 @@ EMPTY_HEAD = bytes(32)
 
 
 def next_head(head: bytes, root: bytes, payload: bytes) -> bytes:
+    """Return the head of the hash chain after a batch with this `root` and `payload` is added."""
     return keccak(head + root + keccak(payload))
 
 
 class MerkleTree:
-    """Siblings are hashed in sorted order, and a node with no sibling moves up as it is."""
+    """A binary hash tree, which can prove that a leaf belongs to its root.
+
+    Siblings are hashed in sorted order, and a node with no sibling moves up unchanged.
+    """
 
     def __init__(self, leaves: Iterable[bytes]) -> None:
         self._levels = [[_leaf(leaf) for leaf in leaves] or [EMPTY_HEAD]]
@@ -22,14 +26,17 @@ class MerkleTree:
 
     @property
     def root(self) -> bytes:
+        """The hash at the top of the tree, or 32 zero bytes if there are no leaves."""
         return self._levels[-1][0]
 
     def proof(self, index: int) -> list[bytes]:
+        """Return the sibling hashes on the path from leaf number `index` up to the root."""
         siblings = ((level, index >> depth ^ 1) for depth, level in enumerate(self._levels))
         return [level[sibling] for level, sibling in siblings if sibling < len(level)]
 
 
 def root_from(leaf: bytes, proof: Sequence[bytes]) -> bytes:
+    """Return the root that `proof` leads to from `leaf`, to compare with the known root."""
     node = _leaf(leaf)
     for sibling in proof:
         node = _node(node, sibling)

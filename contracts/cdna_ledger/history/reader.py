@@ -1,4 +1,4 @@
-"""From a chain's logs to whole rounds, checking the hash chain and the Merkle roots on the way."""
+"""Reading whole rounds from a chain's logs, while checking the hash chain and the Merkle roots."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,31 +22,36 @@ class Place(NamedTuple):
 
 
 class RecordedRound(NamedTuple):
+    """A round that was read from the chain, with the place of each of its records."""
+
     round: Round
     places: list[Place]
-    """One for each record."""
+    """Where each record is, in the same order as `round.records`."""
 
 
 class HistoryReader:
-    """One pass over all that a ledger holds at one block."""
+    """Reads a ledger's rounds once, in order, up to the block that was latest at `refresh`."""
 
     def __init__(self, ledger: Ledger, faults: Faults, end: int | None = None) -> None:
-        """Batches from `end` on are checked against the hash chain, and not read further."""
+        """Batches from `end` on are checked against the hash chain, but are not decoded."""
         self._ledger, self._faults, self._limit = ledger, faults, end
         self._sequence, self._head = 0, EMPTY_HEAD
         self.refresh()
         self.head = EMPTY_HEAD
-        """After the last batch read."""
+        """The head of the hash chain after the last batch that was decoded."""
         self.unfinished: dict[str, RecordedRound] = {}
-        """Each market's round whose last part is not on the chain yet."""
+        """For each market, the round that has begun but whose last part has not been read."""
 
     def refresh(self) -> None:
-        """Move on to the latest block, so that `rounds` gives those recorded since it last ran."""
+        """Move to the latest block, so that `rounds` also yields the newly recorded rounds."""
         self._tip = self._ledger.tip()
         self.end = self._tip.batches if self._limit is None else min(self._limit, self._tip.batches)
+        """The number of batches to decode, counted from the first."""
         self.later = self._tip.batches - self.end
+        """The number of batches that the contract holds beyond `end`."""
 
     def rounds(self) -> Iterator[RecordedRound]:
+        """Yield each complete round not yet read, and add any problem to the reader's faults."""
         for batch in self._logged():
             if batch.head != next_head(self._head, batch.root, batch.payload):
                 self._faults.add(f"batch {batch.sequence}: its bytes do not match the hash chain")
@@ -69,20 +74,23 @@ class HistoryReader:
             )
 
     def _logged(self) -> Iterator[LoggedBatch]:
+        """Yield the unread batches. Damage is a fault, but an unreachable node is an error."""
         try:
             yield from self._ledger.batches(self._tip.batches, first=self._sequence)
-        except Exception as error:  # An edited chain makes py-evm fail in ways of every kind.
+        except Exception as error:  # On a tampered chain, py-evm can raise any kind of error.
             if isinstance(error, CdnaError) and error.exit_status != 1:
                 raise
             self._faults.add(f"batch {self._sequence} cannot be read: {error}")
 
     def _checked(self, batch: LoggedBatch) -> list[Part]:
+        """Unpack a batch, and add a fault if its Merkle root does not match its records."""
         parts = unpack(batch.payload)
         if MerkleTree(leaves(parts)).root != batch.root:
             self._faults.add(f"batch {batch.sequence}: its Merkle root is not that of its records")
         return parts
 
     def _extend(self, part: Part, place: Place) -> None:
+        """Add a part's records to its market's unfinished round, or begin a new round."""
         records = [read_record(raw) for raw in part.records]
         begun = self.unfinished.get(part.market)
         if begun and begun.round.number != part.round:

@@ -1,4 +1,4 @@
-"""Trades, put together with their parties and their reports."""
+"""Joining each recorded trade with its parties' addresses and their reports."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -15,18 +15,23 @@ NO_ADDRESS = to_hex(bytes(20))
 
 @dataclass
 class TradeEntry:
+    """A recorded trade, with its market, its parties' addresses and the reports seen so far."""
+
     market: str
     charter: Charter
     round: int
     trade: Trade
     addresses: tuple[str, str]
-    """The buyer's and the seller's."""
+    """The buyer's address and the seller's address."""
     place: Place
     shares: list[int | None] = field(default_factory=lambda: [None, None])
-    """Delivered and paid, once reported."""
+    """The shares delivered and paid, in ten-thousandths. Each is None until it is reported."""
 
     def row(self, names: Mapping[str, str]) -> tuple[object, ...]:
-        """As in the index's table `trades`."""
+        """Return the trade as a row of the index's `trades` table.
+
+        `names` maps addresses to user ids. A user who is not in it is shown by address.
+        """
         trade = self.trade
         trust = (trade.trust_in_seller, trade.trust_in_buyer, trade.subsidy, trade.revenue_share)
         return (
@@ -49,24 +54,31 @@ class TradeEntry:
 
 @dataclass
 class TrackedMarket:
+    """One market's charter, its users' addresses, and its trades that still await reports."""
+
     charter: Charter
     addresses: dict[int, str] = field(default_factory=dict)
     open: dict[int, TradeEntry] = field(default_factory=dict)
 
     def address(self, user: int) -> str:
+        """Return the address of user number `user`, or `NO_ADDRESS` if it is not registered."""
         return self.addresses.get(user, NO_ADDRESS)
 
 
 class TradeTracker:
-    """Takes history as it is, and leaves judging it to the audit."""
+    """Follows each trade from the round in which it was made until it is final.
+
+    A trade is final when it has both reports, or when the time for reports has passed. The tracker
+    accepts the records as they are: checking them is the audit's job.
+    """
 
     def __init__(self) -> None:
         self.markets: dict[str, TrackedMarket] = {}
         self.reported: list[tuple[TradeEntry, Report, Place]] = []
-        """In the last round added."""
+        """The reports in the round that was added last, each with its trade and its place."""
 
     def add(self, recorded: RecordedRound) -> list[TradeEntry]:
-        """Take a round. Returns the trades that now have both reports, or can get no more."""
+        """Add a round, and return the trades that now have both reports or can get no more."""
         name, number, records = recorded.round
         self.reported = []
         if records and isinstance(records[0], Charter):
@@ -94,8 +106,10 @@ class TradeTracker:
         return [market.open.pop(n) for n in final]
 
     def still_open(self) -> Iterator[TradeEntry]:
+        """Return the trades, in all markets, that can still get a report."""
         return (entry for market in self.markets.values() for entry in market.open.values())
 
 
 def round_time(charter: Charter, number: int) -> str:
+    """Return the ISO time at which round `number` begins, capped at `LAST_TIME_S`."""
     return _iso_time(min(charter.time_s(number), LAST_TIME_S))

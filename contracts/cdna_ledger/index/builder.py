@@ -1,4 +1,4 @@
-"""Building the index from a chain whose hashes hold, at once or while the chain grows."""
+"""Building the index from a chain, either all at once or while the chain grows."""
 
 import sqlite3
 from collections.abc import Mapping
@@ -11,6 +11,11 @@ from cdna_ledger.index.writer import IndexWriter
 
 
 class IndexBuilder:
+    """Reads a ledger's rounds into an index.
+
+    It checks the hash chain and the Merkle roots, but not the market's rules.
+    """
+
     def __init__(
         self,
         ledger: Ledger,
@@ -18,17 +23,19 @@ class IndexBuilder:
         names: Mapping[str, str],
         end: int | None = None,
     ) -> None:
-        """`db` is empty, and gets the batches up to `end`."""
+        """`db` must be empty. It gets the batches before `end`, or all if `end` is None."""
         self._faults, self._tracker = Faults(), TradeTracker()
         self._history = HistoryReader(ledger, self._faults, end)
         self._writer = IndexWriter(db, self._tracker, names)
 
     def catch_up(self) -> None:
+        """Index the rounds recorded since the last call. Raise `FaultError` if a check fails."""
         self._history.refresh()
         for recorded in self._history.rounds():
             self._writer.add(recorded, self._tracker.add(recorded))
         self._faults.raise_if_any("the chain cannot be indexed")
 
     def finish(self) -> None:
+        """Index the remaining rounds and the trades that are still open, and commit."""
         self.catch_up()
         self._writer.finish()

@@ -1,4 +1,4 @@
-"""Questions to the index. Users' text reaches SQLite as parameters only."""
+"""Queries on the index. Values from users are passed as parameters, never pasted into SQL."""
 
 import sqlite3
 import unicodedata
@@ -16,20 +16,24 @@ _READING = (
 
 
 class Answer(NamedTuple):
+    """A query's column names and rows. The rows may be a cursor, which can be read only once."""
+
     columns: Sequence[str]
     rows: Iterable[Sequence[Any]]
 
     def dicts(self) -> list[dict[str, Any]]:
+        """Return each row as a dictionary keyed by column name."""
         return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
 
 
 def ask(db: sqlite3.Connection, sql: str, **parameters: object) -> Answer:
+    """Run trusted SQL with named `parameters`. The rows are fetched as they are read."""
     cursor = db.execute(sql, parameters)
     return Answer([column[0] for column in cursor.description], cursor)
 
 
 def user_called(db: sqlite3.Connection, text: str) -> str | None:
-    """The user with this id or, failing that, this address."""
+    """Return the index's name for the user whose id, or else address, is `text`, or None."""
     query = """SELECT user FROM users WHERE user = :id OR address = lower(:id)
         ORDER BY user != :id LIMIT 1"""
     row = db.execute(query, {"id": unicodedata.normalize("NFC", text)}).fetchone()
@@ -37,6 +41,7 @@ def user_called(db: sqlite3.Connection, text: str) -> str | None:
 
 
 def address_of(db: sqlite3.Connection, user: str) -> str:
+    """Return the address of `user`, who must be in the index."""
     return str(db.execute("SELECT address FROM users WHERE user = ?", (user,)).fetchone()[0])
 
 
@@ -51,14 +56,20 @@ _FILTERS = {
 
 
 def trades(db: sqlite3.Connection, **filters: object) -> Answer:
-    """The trades that pass each filter which is not None, in the order they were made."""
+    """Return the trades that pass all `filters`, in the order in which they were made.
+
+    The filters are named in `_FILTERS`. One whose value is None is ignored.
+    """
     where = " AND ".join(_FILTERS[name] for name, value in filters.items() if value is not None)
     order = "time, market, length(id), id"
     return ask(db, f"SELECT * FROM trades WHERE {where or 'true'} ORDER BY {order}", **filters)
 
 
 def read_only(db: sqlite3.Connection, sql: str) -> Answer:
-    """A user's own query, which can read the index and do nothing else."""
+    """Run SQL that a user wrote, allowing it to read the index and nothing else.
+
+    The restriction stays on `db` afterwards.
+    """
 
     def authorise(action: int, name: str | None, *_: object) -> int:
         allowed = action in _READING or (action == sqlite3.SQLITE_PRAGMA and name == "table_info")
@@ -77,12 +88,14 @@ def read_only(db: sqlite3.Connection, sql: str) -> Answer:
 
 
 def scores_of(db: sqlite3.Connection, user: str) -> Answer:
+    """Return every score that `user` has had, oldest first."""
     query = """SELECT time, market, round, reliability, standing, batch FROM scores
         WHERE user = :user ORDER BY time, market"""
     return ask(db, query, user=user)
 
 
 def reports_on(db: sqlite3.Connection, user: str) -> Answer:
+    """Return the reports that trading partners made about `user`, oldest first."""
     query = """SELECT time, market, round, trade, author, kind, share, batch FROM reports
         WHERE subject = :user ORDER BY time, market, rowid"""
     return ask(db, query, user=user)

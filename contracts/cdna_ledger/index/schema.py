@@ -1,4 +1,7 @@
-"""An index's tables, and opening one. A query needs this much, and not the auditor."""
+"""The index's tables and format version.
+
+They are kept apart from the writer so that a query does not have to import the auditor.
+"""
 
 from pathlib import Path
 
@@ -19,11 +22,14 @@ TABLES = {
     "markets": "market TEXT, origin_s INT, round_s INT, scheme TEXT, trust_model TEXT, batch INT",
 }
 TRADE_COLUMNS = dict(map(str.split, TABLES["trades"].split(",")))
-"""Each with its type."""
+"""The SQL type of each column of the `trades` table, by name and in order."""
 
 
 def is_current(path: Path) -> bool:
-    """Whether `path` exists, and is not an index in another release's format."""
+    """Return whether `path` exists and is not an index in another release's format.
+
+    A file that is not a SQLite database counts as current, so its damage shows when it is read.
+    """
     try:
         with path.open("rb") as file:
             header = file.read(64)

@@ -1,4 +1,4 @@
-"""A user's bill."""
+"""A user's statement: its trades in a period, and what it spent and earned on them."""
 
 import sqlite3
 from typing import Any
@@ -9,6 +9,10 @@ from cdna_ledger.index import queries
 def statement(
     db: sqlite3.Connection, user: str, since: str | None, until: str | None
 ) -> dict[str, Any]:
+    """Return the totals of `user`, and a line for each of its trades.
+
+    Only trades from the ISO time `since` to just before `until` count. None means no limit.
+    """
     lines = []
     for trade in queries.trades(db, user=user, since=since, until=until).dicts():
         role, other = ("buyer", "seller") if trade["buyer"] == user else ("seller", "buyer")

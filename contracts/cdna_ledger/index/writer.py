@@ -1,4 +1,7 @@
-"""The query index: history as SQLite tables. It is a cache, which the chain can always rebuild."""
+"""Writing a chain's history to the index's tables, and comparing two indexes.
+
+The index is only a cache: it can always be rebuilt from the chain.
+"""
 
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,36 +20,37 @@ _REPORT_KINDS = {Side.BUYER: "delivered", Side.SELLER: "paid"}
 
 
 class IndexWriter:
-    """Fills an empty database, from each round after `tracker` has taken it."""
+    """Fills an empty database with rounds. Each round must be added to `tracker` first."""
 
     def __init__(
         self, db: sqlite3.Connection, tracker: TradeTracker, names: Mapping[str, str]
     ) -> None:
-        """A user whose address is not among `names` goes by that address."""
+        """`names` maps addresses to user ids. A user who is not in it is shown by address."""
         self._db, self._tracker, self._names = db, tracker, names
         db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
         for table, columns in TABLES.items():
             db.execute(f"CREATE TABLE {table} ({columns})")
 
     def add(self, recorded: RecordedRound, final: Sequence[TradeEntry]) -> None:
+        """Insert a round's charter, users, reports and scores, and the trades it made `final`."""
         name, number, records = recorded.round
         if (market := self._tracker.markets.get(name)) is None:
             return
         rows: dict[str, list[tuple[object, ...]]] = {table: [] for table in TABLES}
-        when, known = (name, number, round_time(market.charter, number)), self._known
+        when, name_of = (name, number, round_time(market.charter, number)), self._name_of
         rows["trades"] = [entry.row(self._names) for entry in final]
         for entry, report, place in self._tracker.reported:
-            pair = known(entry.addresses[report.side]), known(entry.addresses[1 - report.side])
-            said = (_REPORT_KINDS[report.side], report.share / POINTS, place.batch)
-            rows["reports"].append((trade_id(name, report.trade), *when, *pair, *said))
+            pair = name_of(entry.addresses[report.side]), name_of(entry.addresses[1 - report.side])
+            reported = (_REPORT_KINDS[report.side], report.share / POINTS, place.batch)
+            rows["reports"].append((trade_id(name, report.trade), *when, *pair, *reported))
         for record, place in zip(records, recorded.places, strict=True):
             if isinstance(record, Score):
                 figures = (record.reliability / POINTS, record.standing / POINTS, place.batch)
-                rows["scores"].append((known(market.address(record.user)), *when, *figures))
+                rows["scores"].append((name_of(market.address(record.user)), *when, *figures))
             elif isinstance(record, User):
                 address = to_hex(record.address)
                 rows["users"].append(
-                    (known(address), name, record.number, address, record.qos_class, place.batch)
+                    (name_of(address), name, record.number, address, record.qos_class, place.batch)
                 )
             elif isinstance(record, Charter):
                 rules = (record.origin_s, record.round_s, record.scheme, record.trust.get("model"))
@@ -55,12 +59,13 @@ class IndexWriter:
             self._insert(table, new)
 
     def finish(self) -> None:
+        """Insert the trades that are still open, create the SQL indexes, and commit."""
         self._insert("trades", [entry.row(self._names) for entry in self._tracker.still_open()])
         for number, lookup in enumerate(_LOOKUPS):
             self._db.execute(f"CREATE INDEX lookup_{number} ON {lookup}")
         self._db.commit()
 
-    def _known(self, address: str) -> str:
+    def _name_of(self, address: str) -> str:
         return self._names.get(address, address)
 
     def _insert(self, table: str, rows: list[tuple[object, ...]]) -> None:
@@ -71,7 +76,7 @@ class IndexWriter:
 
 
 def differences(expected: sqlite3.Connection, path: Path) -> Iterator[str]:
-    """How the index in `path` differs from the `expected` one."""
+    """Yield a description of each way in which the index in `path` differs from `expected`."""
     try:
         expected.execute("ATTACH ? AS kept", (f"{path.resolve().as_uri()}?mode=ro",))
         (verdict,) = expected.execute("PRAGMA kept.integrity_check(1)").fetchone()
@@ -84,17 +89,19 @@ def differences(expected: sqlite3.Connection, path: Path) -> Iterator[str]:
 
 
 def _table_differences(db: sqlite3.Connection, table: str, file: str) -> Iterator[str]:
+    """Compare one table of the expected index, `main`, with that of the stored one, `kept`."""
+
     def only_in(one: str, other: str) -> list[str]:
         rows = db.execute(f"SELECT * FROM {one}.{table} EXCEPT SELECT * FROM {other}.{table}")
         return list(dict.fromkeys(quoted(row[0]) for row in rows))
 
-    missing, foreign = only_in("main", "kept"), only_in("kept", "main")
-    for key in foreign:
+    missing, extra = only_in("main", "kept"), only_in("kept", "main")
+    for key in extra:
         yield f"{file}: in {table}, a row of {key} is not what the chain holds"
-    for key in sorted(set(missing) - set(foreign)):
+    for key in sorted(set(missing) - set(extra)):
         yield f"{file}: in {table}, a row of {key} is missing"
     due, kept = (
         db.execute(f"SELECT count(*) FROM {s}.{table}").fetchone()[0] for s in ("main", "kept")
     )
-    if kept != due and not (missing or foreign):
+    if kept != due and not (missing or extra):
         yield f"{file}: {table} has {kept} rows, and the chain has {due}"

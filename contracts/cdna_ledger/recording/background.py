@@ -1,7 +1,10 @@
-"""The embedded chain and its index, written by a second process while this one runs the market.
+"""Writing the embedded chain and its index in a second process, while this one runs the market.
 
-On a long replay the two take about equally long. Rounds go down a pipe, and one answer comes back
-when the chain is whole. The index is read back from the chain, a few batches behind.
+On a long replay the two jobs take about equally long. Rounds are sent to the child process through
+a pipe, and it answers once they are all on the chain. The child builds the index by reading the
+chain back, a few batches behind its own writing.
+
+The module also holds `dying_with_parent`, which makes any child process end with its parent.
 """
 
 import ctypes
@@ -28,29 +31,34 @@ from cdna.runs.folder import RunFolder
 from cdna.runs.summary import ChainSummary
 
 _MOST_WAITING = 256
-_BATCHES_A_READ = 8
+_BATCHES_PER_INDEXING = 8
 _read_round = msgspec.msgpack.Decoder(Round).decode
 
 
 class BackgroundRecorder:
+    """The parent's side of the pipe to the child process that records a run's rounds."""
+
     def __init__(self, process: "subprocess.Popen[bytes]") -> None:
         self._process, self._waiting = process, Queue[bytes](_MOST_WAITING)
         Thread(target=self._send_rounds, daemon=True).start()
 
     def add(self, round_: Round) -> None:
+        """Queue a round, waiting if the queue is full. If the child has failed, raise its error."""
         if self._process.poll() is not None:
-            self._answer()
+            self._read_answer()
         self._waiting.put(msgspec.msgpack.encode(round_))
 
     def end(self) -> None:
+        """Tell the child that no more rounds will come, without waiting for its answer."""
         self._waiting.put(b"")
 
     def finish(self) -> ChainSummary:
-        """Wait until every round is on the chain. The index may still be under way."""
+        """Wait until every round is on the chain. The index may not be complete yet."""
         self.end()
-        return self._answer()
+        return self._read_answer()
 
-    def _answer(self) -> ChainSummary:
+    def _read_answer(self) -> ChainSummary:
+        """Wait for the child's summary of the chain, or raise the error that stopped it."""
         assert self._process.stdout is not None
         try:
             answer: ChainSummary | CdnaError = pickle.load(self._process.stdout)
@@ -63,19 +71,24 @@ class BackgroundRecorder:
         return answer
 
     def _send_rounds(self) -> None:
+        """Write each queued message to the pipe after its length. An empty one marks the end."""
         assert self._process.stdin is not None
         while True:
-            frame = self._waiting.get()
-            with suppress(OSError, ValueError):  # It has ended, and `_answer` says why.
-                self._process.stdin.write(len(frame).to_bytes(8) + frame)
+            message = self._waiting.get()
+            with suppress(OSError, ValueError):  # If the child ended, `_read_answer` says why.
+                self._process.stdin.write(len(message).to_bytes(8) + message)
                 self._process.stdin.flush()
-            if not frame:
+            if not message:
                 return
 
 
 @contextmanager
 def background_recorder(folder: RunFolder) -> Iterator[BackgroundRecorder]:
-    """Leaving this without an error waits for the index."""
+    """Start a child process that writes the chain and the index in `folder`.
+
+    Call `finish` before leaving the block. A normal exit then waits until the index is complete,
+    whereas an error kills the child.
+    """
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, folder.path],
         stdin=subprocess.PIPE,
@@ -94,39 +107,42 @@ def background_recorder(folder: RunFolder) -> Iterator[BackgroundRecorder]:
 
 
 def _write(folder: RunFolder, pipe: IO[bytes]) -> None:
+    """Record the rounds from `pipe`, answer the parent, and then complete the index."""
     from cdna_ledger.index.builder import IndexBuilder
     from cdna_ledger.recording.recorder import embedded_recorder
 
     with embedded_recorder(folder.chain) as recorder, new_database(folder.index) as db:
         builder, indexed = IndexBuilder(recorder.ledger, db, folder.manifest().names()), 0
-        while frame := _exactly(pipe, int.from_bytes(_exactly(pipe, 8))):
-            recorder.add(_read_round(frame))
-            if recorder.recorded >= indexed + _BATCHES_A_READ:
+        while message := _read_exactly(pipe, int.from_bytes(_read_exactly(pipe, 8))):
+            recorder.add(_read_round(message))
+            if recorder.recorded >= indexed + _BATCHES_PER_INDEXING:
                 builder.catch_up()
                 indexed = recorder.recorded
-        _answer(recorder.finish())
+        _send_answer(recorder.finish())
         builder.finish()
 
 
-def _exactly(pipe: IO[bytes], size: int) -> bytes:
+def _read_exactly(pipe: IO[bytes], size: int) -> bytes:
     if len(data := pipe.read(size)) < size:
-        sys.exit(1)  # The replay has died, so what is left must not be sealed into a batch.
+        sys.exit(1)  # The replay has died, so the partly full batch must not be recorded.
     return data
 
 
-def _answer(answer: ChainSummary | CdnaError) -> None:
+def _send_answer(answer: ChainSummary | CdnaError) -> None:
     sys.stdout.buffer.write(pickle.dumps(answer))
     sys.stdout.flush()
 
 
 def _main(folder: RunFolder) -> None:
+    """Run the child process, and send the parent any `CdnaError` that stops it."""
     gc.set_threshold(50_000)
-    # The scribe of a run that was killed may still be at its last rounds.
+    # The background recorder of a run that was killed may still be writing its last rounds.
     with FileLock(folder.path / ".recorder.lock"):
         try:
             _write(folder, sys.stdin.buffer)
         except CdnaError as error:
-            _answer(error)  # If the chain is whole by now, the replay builds the index itself.
+            # If the chain is already complete, the replay builds the index itself.
+            _send_answer(error)
     gc.freeze()
 
 
@@ -138,7 +154,10 @@ _PR_SET_PDEATHSIG = 1
 
 
 def dying_with_parent() -> Callable[[], object] | None:
-    """A `preexec_fn` by which, on Linux, a child dies with this process, however that dies."""
+    """Return a `preexec_fn` that kills the child when this process ends, however it ends.
+
+    Only Linux supports this. On other systems the result is None.
+    """
     if sys.platform != "linux":
         return None
     return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL)

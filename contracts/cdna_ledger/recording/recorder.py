@@ -22,27 +22,34 @@ _OUTAGE_S, _STALL_S = 60.0, 1800.0
 
 
 class Recorder:
-    """Takes a run's rounds from the first, and records the batches that the chain lacks.
+    """Packs a run's rounds into batches, and records those that the chain does not have yet.
 
-    The same rounds always give the same batches, so the chain itself is the checkpoint: no other
-    state can fall out of step with it in a crash.
+    It must be given every round from the run's first, even when the run is resumed. The same rounds
+    always give the same batches, so the chain itself is the checkpoint: there is no other state
+    that a crash could leave out of step with it.
     """
 
     def __init__(self, submitter: Submitter, spool: IO[bytes], base: int = 0) -> None:
-        """The run begins after `base` batches. `spool` keeps its own, should blocks be undone."""
+        """`base` is the number of batches that were on the chain before this run began.
+
+        `spool` is a scratch file. It keeps the run's batches, so that they can be sent again if the
+        chain undoes their blocks.
+        """
         self._submitter, self._spool, self._packer = submitter, spool, Packer()
         self.ledger = submitter.operator.ledger
         self._base = self._confirmed = base
         self._ends = [0]
         self.wait: Callable[[float], None] = time.sleep
-        """How to pass some seconds while the chain is behind."""
+        """Waits the given seconds while the chain catches up. A caller may replace it."""
         self._head = self.ledger.batch(base - 1).head if base else EMPTY_HEAD
 
     def add(self, round_: Round) -> None:
+        """Add the run's next round, and record any batches that it fills."""
         for batch in self._packer.add(round_):
             self.record(batch)
 
     def record(self, batch: Batch) -> None:
+        """Submit the run's next batch, and wait only if too many batches are unconfirmed."""
         self._head = next_head(self._head, *batch)
         try:
             self._spool.seek(self._ends[-1])
@@ -53,12 +60,16 @@ class Recorder:
                 f"a scratch file: {error.strerror}. Check the space on its disk."
             ) from None
         self._ends.append(self._spool.tell())
-        self._deliver(leaving=_MOST_UNCONFIRMED)
+        self._submit(max_unconfirmed=_MOST_UNCONFIRMED)
 
     def finish(self) -> ChainSummary:
+        """Record the last batch, wait until all are confirmed, and return a summary of them.
+
+        Raises `FaultError` if the chain's head after them is not the one that this run computed.
+        """
         for batch in self._packer.flush():
             self.record(batch)
-        self._deliver(leaving=0)
+        self._submit(max_unconfirmed=0)
         sequences = range(self._base, self._end)
         if sequences and self.ledger.batch(self._end - 1).head != self._head:
             raise diverged(self._end - 1)
@@ -73,17 +84,19 @@ class Recorder:
 
     @property
     def _end(self) -> int:
+        """The sequence number that the run's next batch will get."""
         return self._base + len(self._ends) - 1
 
     def _batch_at(self, sequence: int) -> Batch:
+        """Read one of the run's batches back from the spool."""
         if sequence < self._base:
             raise diverged(sequence)
         start, end = self._ends[sequence - self._base : sequence - self._base + 2]
         self._spool.seek(start)
         return Batch(self._spool.read(32), self._spool.read(end - start - 32))
 
-    def _deliver(self, leaving: int) -> None:
-        """Wait until at most so many batches are unconfirmed, through a short outage too."""
+    def _submit(self, max_unconfirmed: int) -> None:
+        """Submit batches until at most `max_unconfirmed` are left. A short outage is tolerated."""
         answered = progressed = time.monotonic()
         while True:
             try:
@@ -93,7 +106,7 @@ class Recorder:
                 if time.monotonic() - answered > _OUTAGE_S:
                     raise
             else:
-                if self._end - self._confirmed <= leaving:
+                if self._end - self._confirmed <= max_unconfirmed:
                     return
                 answered = time.monotonic()
                 progressed = answered if self._confirmed > before else progressed
@@ -104,5 +117,6 @@ class Recorder:
 
 @contextmanager
 def embedded_recorder(chain: Path) -> Iterator[Recorder]:
+    """Open a recorder on the embedded chain in the file `chain`, which is created if need be."""
     with TemporaryFile(dir=chain.parent, buffering=0) as spool, operate_embedded(chain) as operator:
         yield Recorder(InstantSubmitter(operator, 0), spool)

@@ -1,4 +1,4 @@
-"""Markets that go on from what a chain holds, with every score recomputed from its reports."""
+"""Restoring markets from what a chain holds, with every score recomputed from its reports."""
 
 from collections.abc import Container
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,20 +15,26 @@ if TYPE_CHECKING:
 
 
 class Restored(NamedTuple):
+    """The engines that were rebuilt from a chain, by market, and the digest of its history."""
+
     engines: dict[str, Engine]
     digest: Digest
-    """Of all the history, to go on from."""
+    """The digest of all markets' restored history, to which later rounds are added."""
 
 
 def restore(
     ledger: "Ledger", batches: int, markets: Container[str], settings: Settings
 ) -> Restored:
-    """Those of the `markets` that the first `batches` know, provided that these pass the audit."""
+    """Audit the first `batches` batches, and rebuild each of `markets` that appears in them.
+
+    Raises `FaultError` if the audit fails, if the ledger has fewer batches, or if the last round of
+    one of these markets is only partly recorded.
+    """
     from cdna_ledger.audit.verify import verify
 
     restored = Restored({}, Digest())
 
-    def take(round_: Round) -> None:
+    def apply_round(round_: Round) -> None:
         restored.digest.add(round_)
         if round_.market in markets and round_.records:
             if isinstance(charter := round_.records[0], Charter):
@@ -37,7 +43,7 @@ def restore(
                 )
             restored.engines[round_.market].restore(round_)
 
-    verdict = verify(ledger, end=batches, on_round=take)
+    verdict = verify(ledger, end=batches, on_round=apply_round)
     if verdict.batches < batches:
         verdict.faults.append(f"it has {verdict.batches} batches, and should have {batches}")
     cut_short = [

@@ -1,4 +1,4 @@
-"""Balances as history unfolds, and each settlement checked against those of its moment."""
+"""Keeping balances while history is read, and checking each settlement against them."""
 
 from collections.abc import Sequence
 
@@ -10,6 +10,8 @@ from cdna_ledger.settlement.balances import Balances
 
 
 class Accounts:
+    """Keeps users' balances, and compares each settlement with the balances at its last batch."""
+
     def __init__(self, settlements: Sequence[Settlement], faults: Faults) -> None:
         self._settlements, self._faults = settlements, faults
         self.tracker, self.balances = TradeTracker(), Balances()
@@ -17,7 +19,10 @@ class Accounts:
         """How many settlements have been checked."""
 
     def add(self, recorded: RecordedRound) -> list[TradeEntry]:
-        """Take a round, and return the trades that it makes final."""
+        """Add a round, and return the trades that it makes final.
+
+        Settlements that do not cover the round's last batch are checked first.
+        """
         if recorded.places:
             self.check_settlements(recorded.places[-1].batch)
         final = self.tracker.add(recorded)
@@ -26,7 +31,7 @@ class Accounts:
         return final
 
     def check_settlements(self, batches: int) -> None:
-        """Check the settlements that cover no more than the first `batches`."""
+        """Check each unchecked settlement that covers no more than the first `batches` batches."""
         for posted in self._settlements[self.periods :]:
             if posted.batches > batches:
                 return

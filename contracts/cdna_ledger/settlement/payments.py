@@ -14,6 +14,8 @@ from cdna_ledger.settlement.balances import WEI_PER_MICRO, Balances
 
 
 class Settled(NamedTuple):
+    """The result of `settle`: the billing period, its totals, and the deposit that was sent."""
+
     period: int
     batches: int
     root: str
@@ -21,19 +23,29 @@ class Settled(NamedTuple):
     owed_by_users_micro: int
     deposit_wei: int
     tx: str | None
-    """None if nothing was recorded since the last period, which this then describes."""
+    """The transaction's hash, or None if nothing was recorded since the last period was closed.
+
+    In that case the other fields describe that last period.
+    """
 
 
 class Claimed(NamedTuple):
+    """The result of `claim`: a user's settled balance, and how much of it this claim paid."""
+
     address: str
     balance_micro: int
     paid_micro: int
     paid_wei: int
     tx: str | None
-    """None if nothing was owed."""
+    """The transaction's hash, or None if nothing was owed."""
 
 
 def settle(operator: Operator) -> Settled:
+    """Close a billing period by posting the Merkle root of all balances.
+
+    The operator also tops up the contract, until its deposits cover the highest balance that each
+    user has had.
+    """
     operator.check_is_operator()
     ledger, tx, deposit_wei = operator.ledger, None, 0
     settlements, batches = ledger.settlements(), ledger.tip().batches
@@ -53,7 +65,11 @@ def settle(operator: Operator) -> Settled:
 
 
 def claim(sender: Operator, address: str) -> Claimed | None:
-    """Have `address` paid; `sender` can be anyone, and pays only for gas. None if never settled."""
+    """Have the contract pay `address` its latest settled balance, less what it has been paid.
+
+    `sender` can be anyone, and pays only for the gas. The result is None if no billing period has
+    been closed yet.
+    """
     ledger = sender.ledger
     if not (settlements := ledger.settlements()):
         return None
@@ -67,6 +83,7 @@ def claim(sender: Operator, address: str) -> Claimed | None:
 
 
 def _balances(ledger: Ledger, settlements: list[Settlement], batches: int) -> Balances:
+    """Recompute the balances from the first `batches` batches, and raise on any fault."""
     faults = Faults()
     accounts = Accounts(settlements, faults)
     for recorded in HistoryReader(ledger, faults, batches).rounds():
