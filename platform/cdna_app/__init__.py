@@ -1,1 +1,1 @@
-"""The `cdna` command, and the run folders that it makes."""
+"""The application: the `cdna` command, with its replays, audits, reports and experiments."""

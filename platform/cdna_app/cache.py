@@ -9,13 +9,17 @@ from filelock import FileLock
 
 
 def cache_folder() -> Path:
+    """Return the `cdna` folder in `$XDG_CACHE_HOME` or `~/.cache`, and create it if need be."""
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cdna")
     folder.mkdir(parents=True, exist_ok=True)
     return folder
 
 
 def cached(name: str, fill: Callable[[Path], None]) -> Path:
-    """The cache folder `name`. If it is missing, `fill` makes it, whole or not at all."""
+    """Return the folder `name` in the cache, and have `fill` write its contents if it is missing.
+
+    The folder appears only once `fill` has succeeded, so it is never left half filled.
+    """
     base = cache_folder()
     with FileLock(base / f"{name}.lock"):
         if not (base / name).exists():

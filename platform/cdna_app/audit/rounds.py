@@ -16,6 +16,10 @@ from cdna_ledger.index import queries
 def round_of(
     folder: RunFolder, db: sqlite3.Connection, number: int, market: str | None
 ) -> dict[str, Any]:
+    """Return the snapshot and the result of a round, checked against the chain's trades.
+
+    `market` may be None if only one market has a round with this number.
+    """
     names = [name for (name,) in db.execute("SELECT market FROM markets") if market in (None, name)]
     found = {name: kept for name in names if (kept := _checked(folder, db, name, number))}
     if not found:
@@ -30,14 +34,17 @@ def round_of(
 
 
 def why(folder: RunFolder, db: sqlite3.Connection, user: str, time_s: int) -> dict[str, Any]:
-    """The user's lot in the round at that time; of several markets, one where it went unmatched."""
+    """Explain why the user was or was not matched in the round that includes `time_s`.
+
+    If the user was in several markets then, prefer one in which it went unmatched.
+    """
     query = "SELECT market, origin_s, round_s FROM markets JOIN users USING (market) WHERE user = ?"
     answers = []
     for market, origin_s, round_s in db.execute(query, (user,)).fetchall():
         number = (time_s - origin_s) // round_s
-        if (kept := _checked(folder, db, market, number)) and (lot := _lot(kept, user)):
+        if (kept := _checked(folder, db, market, number)) and (facts := _outcome(kept, user)):
             time = iso_time(origin_s + number * round_s)
-            answers.append({"user": user, "market": market, "round": number, "time": time, **lot})
+            answers.append({"user": user, "market": market, "round": number, "time": time, **facts})
     absent = {
         "matched": False,
         "reason": "not_present",
@@ -46,30 +53,31 @@ def why(folder: RunFolder, db: sqlite3.Connection, user: str, time_s: int) -> di
     return min(answers, key=lambda each: each["matched"], default={"user": user, **absent})
 
 
-def _lot(kept: ArchivedRound, user: str) -> dict[str, Any] | None:
+def _outcome(kept: ArchivedRound, user: str) -> dict[str, Any] | None:
+    """Return the user's role and outcome in a round, or None if it took no part in it."""
     snapshot, result = kept
     role = (
         "buyer" if user in snapshot.buyers.id else "seller" if user in snapshot.sellers.id else None
     )
     if role is None:
         return None
-    lot: dict[str, Any]
+    facts: dict[str, Any]
     if matches := [match for match in result["matches"] if match[role] == user]:
         partners = ", ".join(match["seller" if role == "buyer" else "buyer"] for match in matches)
-        lot = {"reason": None, "explanation": f"It traded with {partners}.", "matches": matches}
+        facts = {"reason": None, "explanation": f"It traded with {partners}.", "matches": matches}
     elif role == "buyer":
-        lot = explain(snapshot, result, user)
+        facts = explain(snapshot, result, user)
     else:
         near = int((snapshot.overrides.seller == list(snapshot.sellers.id).index(user)).sum())
         sentence = f"It was selling, and none of the {near} buyers in range was matched to it."
-        lot = {"reason": "no_buyer", "explanation": sentence, "buyers_in_range": near}
-    return {"role": role, "matched": bool(matches), **lot}
+        facts = {"reason": "no_buyer", "explanation": sentence, "buyers_in_range": near}
+    return {"role": role, "matched": bool(matches), **facts}
 
 
 def _checked(
     folder: RunFolder, db: sqlite3.Connection, market: str, number: int
 ) -> ArchivedRound | None:
-    """The round as the folder keeps it, provided that its matches are the chain's trades."""
+    """Return the archived round, if any, after checking that its matches are the chain's trades."""
     kept = archived_round(folder.rounds, market, number)
     if kept is None:
         return None

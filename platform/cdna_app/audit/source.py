@@ -18,20 +18,23 @@ from cdna_ledger.chain.location import LedgerLocation
 from cdna_ledger.chain.urls import public_part
 from cdna_ledger.index.schema import is_current
 
-if TYPE_CHECKING:  # A query that finds its index does not wait for web3 to load.
+if TYPE_CHECKING:  # web3 is slow to load, and a query that finds its index does not need it.
     from cdna_ledger.chain.contract import Ledger
     from cdna_ledger.chain.operator import Operator
 
 
 @dataclass(frozen=True)
 class AuditSource:
+    """The chain to audit: that of a run folder, or else the `contract` on the node at `rpc`."""
+
     folder: RunFolder | None
     rpc: str | None = None
-    """With a folder, this replaces the URL that the run has noted."""
+    """A node's URL. If there is a folder too, this overrides the URL in the run's manifest."""
     contract: str | None = None
 
     @property
     def replay(self) -> RunFolder | None:
+        """The folder, if a replay wrote it. It is None for a recorder's folder or no folder."""
         return self.folder if self.folder and self.folder.is_replay else None
 
     def kept_rounds(self) -> RunFolder:
@@ -43,21 +46,28 @@ class AuditSource:
         return self.replay
 
     def names(self) -> dict[str, str] | None:
-        """Users' ids by address, which only a replay's folder knows."""
+        """Return users' ids by address, or None if there is no replay's folder to read them in."""
         return self.replay.manifest().names() if self.replay else None
 
     def end(self) -> int | None:
-        """Where a finished run on a node ends, since its contract may go on."""
+        """Return how many batches the contract had when the run finished, since it may have grown.
+
+        The result is None unless the source is a finished replay on a node.
+        """
         if self.replay and self.replay.finished and (chain := self.replay.summary().chain):
             return self.replay.manifest().base + chain.transactions if chain.contract else None
         return None
 
     def ledger(self) -> AbstractContextManager["Ledger"]:
+        """Open the ledger for reading, as a context manager."""
         return self._location().read()
 
     @contextmanager
     def operator(self, key: Key | None) -> Iterator["Operator"]:
-        """`key` sends to a node. The embedded chain has its own."""
+        """Open the ledger for sending transactions.
+
+        On a node, `key` signs them. An embedded chain has its own key, and its folder is locked.
+        """
         location = self._location()
         lock = self.folder.locked() if self.folder and location.kind != "node" else nullcontext()
         with lock, location.operate(key) as operator:
@@ -65,7 +75,11 @@ class AuditSource:
 
     @contextmanager
     def index(self) -> Iterator[sqlite3.Connection]:
-        """The index, rebuilt if it is missing. That of a chain which can still grow is cached."""
+        """Open the index for queries, and rebuild it first if it is missing or in another format.
+
+        A finished replay keeps its index in its folder. The index of a chain that can still grow
+        is kept in the user's cache.
+        """
         path = self.replay.index if self.replay and self.replay.finished else self._cached_index()
         if not is_current(path):
             with suppress(StorageError):  # A folder that cannot be written can still be audited.
@@ -80,6 +94,7 @@ class AuditSource:
             raise FaultError(f"{path}: {error}. Delete it, and the chain rebuilds it.") from None
 
     def write_index(self, path: Path, end: int | None) -> None:
+        """Build an index at `path` from the first `end` batches, or from all if `end` is None."""
         with new_database(path) as db:
             self._fill(db, end)
 
@@ -90,7 +105,10 @@ class AuditSource:
             IndexBuilder(ledger, db, self.names() or {}, end).finish()
 
     def _cached_index(self) -> Path:
-        """Named for the chain's head, so that it cannot be stale. Older ones are removed."""
+        """Return the path of this chain's index in the cache, and delete its older indexes.
+
+        The file's name depends on the chain's head, so the index cannot be stale.
+        """
         with self.ledger() as ledger:
             tip = ledger.tip()
             last_tx = ledger.batch(tip.batches - 1).tx if tip.batches else ""

@@ -1,4 +1,4 @@
-"""The audit of a source: its chain first, and then the files that claim to reflect it."""
+"""Verifying a source: first its chain, and then the index and summary that should agree with it."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,7 +15,12 @@ def verify_source(
     expect_head: str | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Verdict:
-    # Looked at before the chain is, since a replay may finish in between.
+    """Verify the chain, and compare a finished replay's index and summary with it.
+
+    Faults are listed in the verdict, not raised. A head other than `expect_head` is a fault. If a
+    finished replay has no faults and lacks a current index, one is written.
+    """
+    # The folder is examined before the chain is read, since a replay may finish in between.
     finished = source.replay if source.replay and source.replay.finished else None
     index, end = finished.index if finished and is_current(finished.index) else None, source.end()
     try:
@@ -23,7 +28,7 @@ def verify_source(
             verdict = verify(
                 ledger, end=end, index=index, names=source.names(), on_progress=on_progress
             )
-    except Exception as error:  # An edited chain makes py-evm fail in ways of every kind.
+    except Exception as error:  # py-evm can raise any kind of exception on an edited chain.
         if isinstance(error, CdnaError) and not isinstance(error, FaultError):
             raise
         return Verdict(faults=[f"batch 0 and all after it cannot be read: {error}"])
@@ -42,6 +47,7 @@ def verify_source(
 
 
 def _summary_faults(folder: RunFolder, verdict: Verdict) -> list[str]:
+    """Describe each figure in `summary.json` that differs from what the chain holds."""
     summary = folder.summary()
     claims: dict[str, object] = {
         "head": summary.chain and summary.chain.head,

@@ -22,7 +22,10 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 def export(
     answer: Answer, form: str, output: Path | None, types: Mapping[str, str] | None = None
 ) -> None:
-    """Write to `output`, or else print. `types` has SQLite's for the columns that are known."""
+    """Write an answer as a table, CSV, JSON or Parquet, to `output` or else standard output.
+
+    `types` gives the SQLite type of each column for which it is known. Only Parquet uses it.
+    """
     if output is None:
         if form == "parquet":
             raise InputError("Parquet is not text. Pass --output FILE.")
@@ -61,28 +64,32 @@ def _write_text(answer: Answer, form: str, file: IO[str]) -> None:
         file.write("\n]\n")
     elif form == "csv":
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_inert, answer.columns))
-        writer.writerows([_inert(cell) for cell in row] for row in answer.rows)
+        writer.writerow(map(_escape_formula, answer.columns))
+        writer.writerows([_escape_formula(cell) for cell in row] for row in answer.rows)
     else:
         print_table(answer.columns, answer.rows, file)
 
 
 def _in_json(cell: Any) -> Any:
+    """Return a cell as JSON can hold it: bytes as hexadecimal, and NaN or infinity as None."""
     if isinstance(cell, float) and not math.isfinite(cell):
         return None
     return cell.hex() if isinstance(cell, bytes) else cell
 
 
-def _inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run gets an apostrophe, as does text that has one already."""
-    runs = (
+def _escape_formula(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Text that already begins with an apostrophe gets another, so that the escape can be undone.
+    """
+    needs_escape = (
         isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(cell)
     )
-    return f"'{cell}" if runs else cell
+    return f"'{cell}" if needs_escape else cell
 
 
 def readable_trades(trades: Answer) -> Answer:
-    """The columns of `trades` that fit a terminal, in GB and credits."""
+    """Return the main columns of `trades`, few enough to fit a terminal, in GB and credits."""
     names = ["id", "time", "buyer", "seller", "channel"]
     rows = (
         [

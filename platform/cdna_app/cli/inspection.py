@@ -1,4 +1,4 @@
-"""How a trace is read, without running it."""
+"""What `cdna inspect` shows: how a trace was read, without replaying it."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ from cdna.traces.trace import Trace
 
 
 def inspection(trace: Trace, settings: Settings) -> dict[str, Any]:
+    """Return a trace's counts, columns and extent, and what a replay would assume, as JSON data."""
     rows = trace.moving
     return {
         **trace.counts(),
@@ -26,6 +27,7 @@ def inspection(trace: Trace, settings: Settings) -> dict[str, Any]:
 
 
 def in_words(found: dict[str, Any]) -> list[tuple[str, str]]:
+    """Turn the result of `inspection` into labelled lines for people to read."""
     facts = []
     for file in found["files"]:
         columns = (
@@ -55,7 +57,10 @@ def in_words(found: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def _area(trace: Trace) -> dict[str, Any] | None:
-    """The extent of the positions within 100 km of their middle."""
+    """Return the extent of the positions within 100 km of their middle, or None if there are none.
+
+    The limit is wider if it must be to include half of the positions.
+    """
     rows = trace.moving
     places = np.stack([rows.x, rows.y])[:, ~np.isnan(rows.y)]
     if places.size == 0:

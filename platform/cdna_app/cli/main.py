@@ -1,4 +1,4 @@
-"""The entry point: the list of commands, and what becomes of an error."""
+"""The entry point: it lists the commands, and turns an error into a message and an exit status."""
 
 import gc
 import os
@@ -79,34 +79,36 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return int(exit_.code or 0)
     except CdnaError as error:
         message = " ".join([str(error), *getattr(error, "__notes__", ())])
-        _complain(_ARGUMENT.sub(_as_option, message))
+        _print_error(_ARGUMENT.sub(_as_option, message))
         return error.exit_status
     except BrokenPipeError:
         pass
     except OSError as error:
-        _complain(f"{error.filename or 'the output'}: {error.strerror or error}.")
+        _print_error(f"{error.filename or 'the output'}: {error.strerror or error}.")
         return 2
     return 0
 
 
 def main() -> None:
+    """Set up the process, run the command in `sys.argv`, and exit with its status."""
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that clean-ups run.
-    gc.set_threshold(50_000)  # Records hold no cycles, and looking for some is slow.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # Clean up as on Ctrl-C.
+    gc.set_threshold(50_000)  # Collect seldom: records hold no cycles, and searching is slow.
     status = run()
-    # Python flushes standard output once more as it exits, and that may be what failed.
+    # Python flushes standard output again as it exits. Writing there may be what failed, so that
+    # last flush goes to the null device.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    gc.freeze()  # Or Python searches every object for cycles on its way out.
+    gc.freeze()  # Without this, Python searches every object for cycles as it exits.
     sys.exit(status)
 
 
 def _as_option(argument: re.Match[str]) -> str:
-    """Spell a keyword argument that an error names as the option that sets it."""
+    """Rewrite a keyword argument in an error message as the command-line option that sets it."""
     option = "--" + argument["name"].removesuffix("_s").replace("_", "-")
     value = re.sub(r'^"([\w,=]+)"$', r"\1", argument["value"])
     return option if value in ("", "True") else f"{option} {value}"
 
 
-def _complain(message: str) -> None:
+def _print_error(message: str) -> None:
     print(f"cdna: {printable(message)}", file=sys.stderr)

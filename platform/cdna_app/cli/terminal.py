@@ -1,4 +1,4 @@
-"""Results on standard output; progress and warnings on standard error."""
+"""Terminal output: results go to standard output, and progress and warnings to standard error."""
 
 import json
 import sys
@@ -11,22 +11,26 @@ from cdna.documents.wording import printable
 from cdna.model.units import MICRO_PER_CREDIT
 
 _QUIET_S = 5
-"""How long work may go on without a word, where there is no terminal to draw a bar on."""
+"""The seconds between progress messages when there is no terminal to draw a bar on."""
 
 
 def in_credits(micro: int) -> str:
+    """Format an amount of micro-credits as credits, such as "1.500000 credits"."""
     return f"{micro / MICRO_PER_CREDIT:,.6f} credits"
 
 
 def print_json(content: object) -> None:
+    """Print `content` as indented JSON, which must hold no NaN or infinity."""
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
 def tell(message: str) -> None:
+    """Print a progress message or a warning on standard error."""
     print(printable(message), file=sys.stderr)
 
 
 def print_facts(facts: Iterable[tuple[str, str]]) -> None:
+    """Print each label and its fact on one line, with the facts aligned."""
     for label, fact in facts:
         print(f"{label:<10} {printable(fact)}")
 
@@ -34,7 +38,7 @@ def print_facts(facts: Iterable[tuple[str, str]]) -> None:
 def print_table(
     columns: Sequence[str], rows: Iterable[Sequence[Any]], file: IO[str] | None = None
 ) -> None:
-    """Aligned text that is never cut or wrapped, so that it can be piped."""
+    """Print aligned columns that are never cut or wrapped, so that the output can be piped."""
     rows = list(rows)
     cells = [list(columns), *([_cell(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
@@ -56,7 +60,10 @@ def _cell(value: object) -> str:
 
 @contextmanager
 def progress(activity: str, unit: str) -> Iterator[Callable[[int, int], None]]:
-    """A function to call with the work done and the work in all."""
+    """Yield a function that shows progress, to be called with the work done and the total.
+
+    On a terminal it draws a bar. Elsewhere it prints a line at most every `_QUIET_S` seconds.
+    """
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress
@@ -79,18 +86,21 @@ def progress(activity: str, unit: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def announce_compiling() -> None:
-    """Say so when Numba finds no compiled kernels in its cache."""
+    """Arrange to tell the user, once, if Numba has to compile kernels that are not in its cache."""
     from numba.core import event
 
     class Announcer(event.Listener):
+        """Prints a notice when the first compilation starts."""
+
         said = False
 
         def on_start(self, _: object) -> None:
+            """Print the notice, unless it has been printed already."""
             if not self.said:
                 tell("Compiling numeric kernels. This takes some seconds, on the first run only.")
             self.said = True
 
         def on_end(self, _: object) -> None:
-            pass
+            """Do nothing. Numba requires a listener to have this method."""
 
     event.register("numba:compile", Announcer())

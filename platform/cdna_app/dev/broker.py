@@ -1,4 +1,4 @@
-"""Apache Kafka for development: one KRaft node on loopback, run from Maven's jars."""
+"""Apache Kafka for development: one KRaft node on loopback, run from jars that Maven fetches."""
 
 import base64
 import shutil
@@ -23,7 +23,11 @@ _JAVA_OPTIONS = (
 
 
 class DevBroker:
-    """Keeps its data in `folder`, and goes on from what it finds there."""
+    """A one-node Kafka broker that keeps its data in `folder`, and reuses any that it finds there.
+
+    Port 0 takes any free port. `tell` receives progress messages, and `properties` override the
+    default server properties.
+    """
 
     def __init__(
         self,
@@ -40,9 +44,11 @@ class DevBroker:
 
     @property
     def address(self) -> str:
+        """The HOST:PORT that clients connect to."""
         return f"{LOOPBACK}:{self.port}"
 
     def start(self) -> ChildProcess:
+        """Start the broker, formatting its storage the first time, and wait until it listens."""
         self._folder.mkdir(parents=True, exist_ok=True)
         file, log = self._folder / "server.properties", self._folder / "kafka.log"
         file.write_text("".join(f"{k}={_escaped(v)}\n" for k, v in self._properties.items()))
@@ -82,13 +88,14 @@ class DevBroker:
 
 
 def _escaped(value: object) -> str:
-    """As Java reads a properties file: in Latin-1, with escapes."""
+    """Escape a value for a properties file, which Java reads as Latin-1 with Unicode escapes."""
     units = str(value).encode("utf-16-be")
     codes = (int.from_bytes(units[at : at + 2]) for at in range(0, len(units), 2))
     return "".join(chr(c) if 32 <= c < 127 and chr(c) != "\\" else f"\\u{c:04x}" for c in codes)
 
 
 def _program(command: str, name: str) -> str:
+    """Return the path of `command`, or raise an error that says the broker needs `name`."""
     if path := shutil.which(command):
         return path
     raise ServiceError(

@@ -1,4 +1,4 @@
-"""A private broker with one worker of each kind, gone without a trace when the work is done."""
+"""A temporary Kafka broker with one worker of each role, which leaves nothing behind."""
 
 import os
 import sys
@@ -17,7 +17,7 @@ from cdna_streams.kafka.config import Config
 def start_worker(
     role: str, log: Path, config: Mapping[str, object], *options: object
 ) -> ChildProcess:
-    """A worker with this `config` alone, whatever this process's environment holds."""
+    """Start `cdna worker ROLE` with `config`, ignoring any configuration in the environment."""
     ours = {"CDNA_CONFIG", *(f"CDNA_{field.upper()}" for field in Config.__struct_fields__)}
     environment = {name: value for name, value in os.environ.items() if name not in ours}
     environment |= {f"CDNA_{field.upper()}": str(value) for field, value in config.items()}
@@ -29,13 +29,18 @@ def start_worker(
 def dev_cluster(
     ledger: LedgerChoice, tell: Callable[[str], None]
 ) -> Iterator[tuple[Config, Callable[[], None]]]:
+    """Run a private broker and its workers in a temporary folder for the length of the block.
+
+    Yield the configuration that reaches the broker, and a function that raises an error if the
+    broker or a worker has died.
+    """
     with TemporaryDirectory(prefix="cdna-cluster-") as scratch, ExitStack() as stack:
         folder = Path(scratch)
         broker = DevBroker(folder, tell=tell)
         tell("Starting a private Kafka broker and three workers.")
         children = [broker.start()]
         stack.callback(children[0].kill)
-        # A first start compiles kernels before the market worker joins.
+        # The wait is long because, on a first start, the market worker compiles before it joins.
         config = Config(kafka=broker.address, patience_s=300)
         Broker(config).close()
         fields = {"kafka": broker.address, "data": folder / "chains"}

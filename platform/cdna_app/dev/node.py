@@ -1,4 +1,4 @@
-"""anvil, from npm, as a development node on loopback."""
+"""An Ethereum node for development: anvil, fetched with npm and run on loopback."""
 
 import shutil
 from collections.abc import Callable, Sequence
@@ -13,7 +13,10 @@ _BINARY = "node_modules/@foundry-rs/anvil-*/bin/anvil*"
 
 
 class DevNode:
-    """Saves its chain in `folder` when it is stopped, though not when it is killed."""
+    """An anvil node, which saves its chain in `folder` when stopped, but not when killed.
+
+    Port 0 takes any free port, and `tell` receives progress messages.
+    """
 
     def __init__(
         self, folder: Path, port: int = 0, tell: Callable[[str], None] = lambda news: None
@@ -25,9 +28,11 @@ class DevNode:
 
     @property
     def url(self) -> str:
+        """The URL of the node's JSON-RPC endpoint."""
         return f"http://{LOOPBACK}:{self.port}"
 
     def start(self, options: Sequence[object] = ()) -> ChildProcess:
+        """Start anvil with these extra command-line options, and wait until it listens."""
         self._folder.mkdir(parents=True, exist_ok=True)
         files = ("--state", self._folder / "anvil.json", "--cache-path", self._folder / "cache")
         network = ("--host", LOOPBACK, "--port", self.port, "--hardfork", "prague")

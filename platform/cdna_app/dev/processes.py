@@ -1,4 +1,4 @@
-"""Development services: where their downloads are kept, and running them as child processes."""
+"""Child processes for the development services, and the loopback ports that they listen on."""
 
 import os
 import socket
@@ -15,7 +15,7 @@ _STOP_S = 30
 
 
 def free_port(wanted: int = 0) -> int:
-    """`wanted`, or any port if that is 0, provided that nothing listens there."""
+    """Return the port `wanted`, or any free port if that is 0. Raise if it cannot be used."""
     try:
         with socket.create_server((LOOPBACK, wanted)) as probe:
             return int(probe.getsockname()[1])
@@ -27,12 +27,13 @@ def free_port(wanted: int = 0) -> int:
 
 
 def listens(port: int) -> bool:
+    """Return whether something accepts connections on this loopback port."""
     with socket.socket() as probe:
         return probe.connect_ex((LOOPBACK, port)) == 0
 
 
 class ChildProcess:
-    """A process that logs to a file, and does not outlive this one."""
+    """A process that logs to a file and does not outlive this one. Errors call it `name`."""
 
     def __init__(
         self, name: str, command: Sequence[object], log: Path, env: Mapping[str, str] | None = None
@@ -45,16 +46,17 @@ class ChildProcess:
                 stdout=output,
                 stderr=output,
                 env=env,
-                start_new_session=True,  # Ctrl-C reaches the parent, which stops things in order.
+                start_new_session=True,  # Only the parent gets Ctrl-C. It stops children in order.
                 preexec_fn=dying_with_parent(),
             )
 
     def check(self) -> None:
+        """Raise a `ServiceError` that quotes the end of the log if the process has ended."""
         if self.process.poll() is not None:
             raise self._failure(f"ended with status {self.process.returncode}")
 
     def wait_until(self, ready: Callable[[], bool], timeout_s: float = 120) -> None:
-        """Or else end the process, and raise."""
+        """Wait until `ready()` is true. On a failure or a timeout, kill the process and raise."""
         deadline = time.monotonic() + timeout_s
         try:
             while not ready():
@@ -67,7 +69,7 @@ class ChildProcess:
             raise
 
     def finish(self) -> None:
-        """Wait for a process that should end by itself, and succeed."""
+        """Wait for a process that should end by itself, and raise if its exit status is not 0."""
         try:
             if self.process.wait():
                 self.check()
@@ -75,6 +77,7 @@ class ChildProcess:
             self.stop()
 
     def stop(self) -> None:
+        """Ask the process to end, and kill it if it has not ended after `_STOP_S` seconds."""
         self.process.terminate()
         try:
             self.process.wait(_STOP_S)
@@ -82,6 +85,7 @@ class ChildProcess:
             self.kill()
 
     def kill(self) -> None:
+        """End the process at once, with no chance to clean up, and wait until it is gone."""
         self.process.kill()
         self.process.wait()
 

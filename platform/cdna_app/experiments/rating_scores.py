@@ -12,10 +12,10 @@ from cdna.trust.reputation import trust_model
 
 
 def trust_before(ratings: Ratings, model_name: str) -> Floats:
-    """For each rating, its source's trust in its target from strictly earlier ratings alone.
+    """Return, for each rating, its source's trust in its target from strictly earlier ratings.
 
-    The middle of the scale divides good from bad, and nothing fades, since the pace of a market's
-    rounds says nothing of a rating site's.
+    The middle of the scale divides good ratings from bad ones. Ratings do not fade with time, since
+    a half-life that suits a market's rounds says nothing about the pace of a rating site.
     """
     model = trust_model(TrustSettings(model=model_name, passing_share=0.5, half_life_s=1e15))
     rows, share, time_s = ratings.rows, ratings.share.tolist(), ratings.time_s.tolist()

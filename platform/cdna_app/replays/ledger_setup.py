@@ -1,4 +1,4 @@
-"""The ledger that a replay records to: reaching it, and going on from what it holds."""
+"""Opening the ledger that a replay records to, and restoring the markets that it already holds."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ from cdna.traces.trace import Trace
 from cdna_ledger.chain.location import LedgerLocation
 from cdna_ledger.recording.restore import Restored, restore
 
-if TYPE_CHECKING:  # A replay that leaves its chain to a scribe does not wait for web3 to load.
+if TYPE_CHECKING:  # web3 is slow to load, and a replay with a background recorder never needs it.
     from cdna_ledger.chain.operator import Operator
     from cdna_ledger.recording.recorder import Recorder
 
@@ -51,7 +51,11 @@ class OpenLedger(NamedTuple):
 
     @contextmanager
     def recorder(self, chain: Path, *, sends: bool = True) -> Iterator["Recorder | None"]:
-        """`chain` is the file for an embedded one. On a node, `sends=False` only watches."""
+        """Yield a recorder for this ledger, or None if the run keeps no ledger.
+
+        `chain` is the file of an embedded chain. On a node, a recorder with `sends=False` sends no
+        transactions, and only watches for those of another recorder.
+        """
         if self.choice.location.kind == "none":
             yield None
             return
@@ -71,7 +75,11 @@ class OpenLedger(NamedTuple):
 def open_ledger(
     choice: LedgerChoice, folder: RunFolder, trace: Trace, *, afresh: bool
 ) -> OpenLedger:
-    """Reach the run's contract, or deploy one. With `afresh`, one that it deployed is given up."""
+    """Open the run's ledger. On a node, connect to its contract or deploy one.
+
+    The contract is noted in the manifest, and the markets that it held before the run are restored.
+    With `afresh`, a contract that the run deployed earlier is abandoned for a new one.
+    """
     location, restored = choice.location, Restored({}, Digest())
     if location.kind != "node":
         return OpenLedger(choice, folder, None, 0, restored)
@@ -92,6 +100,7 @@ def open_ledger(
 
 
 def _check_can_go_on(restored: Restored, settings: Settings, trace: Trace) -> None:
+    """Refuse to continue the contract's markets if their times or settings do not fit the run."""
     if len({engine.charter.origin_s for engine in restored.engines.values()}) > 1:
         raise InputError("the contract's markets began at different times. Replay them one by one.")
     for engine in restored.engines.values():

@@ -1,4 +1,7 @@
-"""A replay through workers. The devices run here, and so does a copy of the recorder's chain."""
+"""A replay through Kafka workers.
+
+The simulated devices run in this process, which also keeps a copy of the recorder's chain.
+"""
 
 import secrets
 from collections.abc import Callable
@@ -20,16 +23,20 @@ from cdna_streams.kafka.config import Config
 from cdna_streams.wire.messages import Open
 
 Services = AbstractContextManager[tuple[Config, Callable[[], None]]]
-"""Gives the way to a broker with workers, and a function that raises if one of them has died."""
+"""A context manager for a broker with workers.
+
+It yields the configuration that reaches the broker, and a function that raises an error if one of
+the services has died.
+"""
 
 
 class OverKafka(NamedTuple):
-    """The way to the workers that run a replay's markets."""
+    """Runs a replay's markets on Kafka workers instead of in this process."""
 
     services: Services
     resume: bool
     private: bool
-    """Whether the broker ends with the replay, so that a resumed run is cut into other batches."""
+    """Whether the broker ends with the replay. If so, a resumed run is batched differently."""
 
     def new_run_name(self) -> str:
         """Return a name under which a new run is known on Kafka."""
@@ -42,7 +49,8 @@ class OverKafka(NamedTuple):
         client = self._connect(loop.feed, ledger, stack)
         joiner, chain = Joiner(), ledger.folder.chain
         if ledger.choice.location.kind == "embedded":
-            # Kept only when whole: on another broker, a resumed run is cut into other batches.
+            # The file is kept only once it is complete, since a run that is resumed on another
+            # broker is split into different batches.
             chain = stack.enter_context(replacing(chain))
         if recorder := stack.enter_context(ledger.recorder(chain, sends=False)):
             recorder.wait = client.listen

@@ -24,7 +24,7 @@ from cdna_app.report.page import write_report
 from cdna_ledger.chain.urls import public_part
 from cdna_ledger.recording.background import background_recorder
 
-if TYPE_CHECKING:  # A replay in this process does not wait for the Kafka client to load.
+if TYPE_CHECKING:  # The Kafka client is slow to load, and a replay in this process never needs it.
     from cdna_app.replays.over_kafka import OverKafka
 
 _BACKGROUND_ROWS = 5000
@@ -43,7 +43,12 @@ def run_replay(
     resume: bool = False,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Summary:
-    """Replay into `folder`. A resumed run starts again, and records only what the chain lacks."""
+    """Replay a trace into `folder`, and return the run's summary.
+
+    A resumed run starts again from its first round, and records only what the chain lacks. `speed`
+    paces the replay at that multiple of real time. `on_progress` is called with the rounds done and
+    their total.
+    """
     location = ledger.location
     manifest = Manifest(
         trace_sha256=trace.fingerprint(),
@@ -76,6 +81,7 @@ def _feed(trace: Trace, ledger: OpenLedger, *, signs: bool) -> Feed:
 
 
 def _replay(loop: ReplayLoop, ledger: OpenLedger, kafka: "OverKafka | None") -> None:
+    """Run the loop, and write the archive, the report, the index and, last, the summary."""
     folder, totals = ledger.folder, Totals(ledger.restored.digest)
     folder.index.unlink(missing_ok=True)
     with ExitStack() as stack:  # A background recorder builds the index while the report is made.
@@ -95,6 +101,7 @@ def _replay(loop: ReplayLoop, ledger: OpenLedger, kafka: "OverKafka | None") -> 
 def _replay_in_process(
     loop: ReplayLoop, ledger: OpenLedger, totals: Totals, keep: Keep, stack: ExitStack
 ) -> ChainSummary | None:
+    """Run the markets in this process, and return the chain's summary if there is a ledger."""
     long_run = loop.feed.trace.rows_used >= _BACKGROUND_ROWS and thread_count() > 1
     in_background = long_run and ledger.choice.location.kind == "embedded"
     recorder = (

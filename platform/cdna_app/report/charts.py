@@ -20,17 +20,19 @@ _MARKERS = "osD^vP"
 
 
 class Panel(NamedTuple):
+    """One set of axes in a chart, with a line and a confidence band for each series."""
+
     title: str
     x_label: str
     y_label: str
     x: Sequence[float]
     series: Mapping[str, ArrayLike]
-    """Each has a row for each run and a column for each x."""
+    """Each series' values by its name, with a row for each run and a column for each x."""
     log_y: bool = False
-    """If so, means are geometric too."""
+    """Whether the y axis is logarithmic. If it is, the means are geometric."""
 
     def bands(self) -> Iterator[tuple[str, Floats]]:
-        """Each series, with a row of mean, low and high for each x."""
+        """Yield each series' name and its band: a row of mean, low and high for each x."""
         for name, runs in self.series.items():
             columns = np.atleast_2d(np.log(runs) if self.log_y else runs).T
             band = np.array([(each.mean, each.low, each.high) for each in map(estimate, columns)])
@@ -38,13 +40,15 @@ class Panel(NamedTuple):
 
 
 class Chart(NamedTuple):
+    """A figure of one or more panels, laid out in at most `columns` columns."""
+
     name: str
     title: str
     panels: Sequence[Panel]
     columns: int = 2
 
     def save(self, folder: Path) -> bytes:
-        """Write the image and its data. Returns the image."""
+        """Write the image to NAME.png and its data to NAME.csv in `folder`. Return the image."""
         image = self._png()
         write_bytes(folder / f"{self.name}.png", image)
         write_text(folder / f"{self.name}.csv", self._csv())

@@ -8,16 +8,20 @@ from scipy.special import stdtrit
 
 
 class Estimate(NamedTuple):
+    """A mean with its margin of error. It is formatted as "mean ± margin"."""
+
     mean: float
     margin: float
     """Half of the 95% confidence interval; 0 for a single run."""
 
     @property
     def low(self) -> float:
+        """The lower end of the 95% confidence interval."""
         return self.mean - self.margin
 
     @property
     def high(self) -> float:
+        """The upper end of the 95% confidence interval."""
         return self.mean + self.margin
 
     def __format__(self, form: str) -> str:
@@ -25,7 +29,11 @@ class Estimate(NamedTuple):
 
 
 def estimate(runs: ArrayLike) -> Estimate:
-    """A run in which the quantity does not exist, such as a price with no trade, is NaN."""
+    """Return the mean of the runs, with a margin from Student's t distribution.
+
+    NaN marks a run in which the quantity does not exist, such as a price when nothing was traded.
+    Such runs are left out.
+    """
     values = np.asarray(runs, float).ravel()
     values = values[~np.isnan(values)]
     if len(values) < 2:

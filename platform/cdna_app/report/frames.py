@@ -1,4 +1,4 @@
-"""The map: for some of a run's rounds, who was where and who traded."""
+"""The data for the report's map: who was where and who traded, in a sample of a run's rounds."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,20 +10,27 @@ from cdna.model.reasons import REASONS
 from cdna.runs.archive import ArchivedRound
 
 _MOST_PARTIES = 2500
-"""In a frame. A larger round shows those nearest its middle."""
+"""The most parties that a frame shows. Of a larger round, it shows those nearest the middle."""
 _VIEW_M = 1500
 _MATCHED, _SELLER = -1, -2
 _REASON_CODES = {reason.value: code for code, reason in enumerate(REASONS)}
 
 
 class Frames:
+    """Collects the map's frames, each of which shows one round."""
+
     def __init__(self) -> None:
         self._frames: list[dict[str, Any]] = []
         self._names: dict[str, int] = {}
         self._busy = Counter[tuple[int, int]]()
 
     def add(self, time: str, markets: Sequence[ArchivedRound]) -> None:
-        """A party is its name, x, y and state in a row; a link is two parties and a channel."""
+        """Add a frame that shows one round of all the markets.
+
+        A frame has two flat lists. A party takes four numbers: the index of its name, x, y and its
+        state, which is `_MATCHED`, `_SELLER` or the code of the reason why it went unmatched. A
+        link takes three: the indexes of its two parties, and its channel.
+        """
         parties: list[tuple[str, float, float, int]] = []
         links: list[tuple[int, int, int]] = []
         for snapshot, result in markets:
@@ -60,7 +67,11 @@ class Frames:
         )
 
     def for_page(self) -> dict[str, Any]:
-        """`busiest` is a square that shows links well, and `all` leaves out only far strays."""
+        """Return the frames, the users' names and two views of the map, for `report.js`.
+
+        A view is a square, given as the x and y of its centre and half its width. `busiest` is
+        small enough to show links well, and `all` leaves out only distant outliers.
+        """
         x, y = (
             np.concatenate([frame["parties"][axis::4] for frame in self._frames] or [[]])
             for axis in (1, 2)
@@ -79,6 +90,7 @@ class Frames:
 
 
 def _central(parties: Sequence[tuple[str, float, float, int]]) -> Sequence[int]:
+    """Return the indexes of the parties to show: at most `_MOST_PARTIES`, nearest the middle."""
     if len(parties) <= _MOST_PARTIES:
         return range(len(parties))
     places = np.array([party[1:3] for party in parties])

@@ -1,4 +1,4 @@
-"""Putting one run, or several side by side, into one file that needs no network."""
+"""The report of one run, or of several side by side, as one HTML file that needs no network."""
 
 import math
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ _MOST_POINTS, _MOST_FRAMES = 600, 150
 
 
 def write_report(runs: Sequence[tuple[RunFolder, Summary]], path: Path) -> None:
+    """Write the report of these runs to `path`, with their data and Plotly embedded in it."""
     names = [folder.path.resolve().name for folder, _ in runs]
     if len(set(names)) < len(names):
         names = [str(folder.path) for folder, _ in runs]
@@ -30,6 +31,7 @@ def write_report(runs: Sequence[tuple[RunFolder, Summary]], path: Path) -> None:
 
 
 def _gather(name: str, folder: RunFolder, summary: Summary) -> dict[str, Any]:
+    """Read a run's archived rounds, and return all that the page shows of that run."""
     manifest, numbers = folder.manifest(), round_numbers(folder.rounds)
     settings, origin_s = manifest.settings, datetime.fromisoformat(summary.origin).timestamp()
     series, frames = Series(set(manifest.dishonest)), Frames()
@@ -48,7 +50,8 @@ def _gather(name: str, folder: RunFolder, summary: Summary) -> dict[str, Any]:
         "seed": settings.seed,
         "round_s": settings.round_s,
         "trust_model": settings.trust.model,
-        # One stray date would squeeze all the rest into a corner of a true time axis.
+        # A sparse run gets evenly spaced points. On a true time axis, one outlying date would
+        # squeeze all the others into a corner.
         "sparse": numbers[-1] - numbers[0] > 20 * len(numbers),
         **series.for_page(),
         **frames.for_page(),

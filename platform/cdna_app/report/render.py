@@ -1,4 +1,4 @@
-"""HTML from the files in `templates`. Whatever is put into one is escaped."""
+"""Rendering HTML from the files in `templates`. Values put into a template are escaped."""
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -11,4 +11,5 @@ _TEMPLATES = Environment(
 
 
 def render(template: str, **content: object) -> str:
+    """Return the HTML of the named template, with `content` as its variables."""
     return _TEMPLATES.get_template(template).render(**content)

@@ -18,10 +18,12 @@ _RATIOS = {
     "trust_reliable": ("trust False", "users False"),
     "trust_unreliable": ("trust True", "users True"),
 }
-"""Each series is one sum over another, so that several rounds can make one point."""
+"""Each series is one sum divided by another, so that several rounds can make one point."""
 
 
 class Series:
+    """Sums a run's rounds into time series and totals. `unreliable` holds dishonest users' ids."""
+
     def __init__(self, unreliable: Set[str]) -> None:
         self._unreliable = unreliable
         self._points: dict[str, defaultdict[str, float]] = {}
@@ -51,6 +53,7 @@ class Series:
                 sums[f"users {kind}"] += np.count_nonzero(unreliable == kind)
 
     def for_page(self) -> dict[str, Any]:
+        """Return the time series, the parties' net credits and the top sellers, for the page."""
         points = self._points.values()
         series = {
             name: [float(f"{p[above] / p[below]:.5g}") if p[below] else None for p in points]

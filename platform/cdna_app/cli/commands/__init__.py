@@ -1,4 +1,4 @@
-"""Each command parses, calls the library and prints.
+"""The subcommands. Each parses its arguments, calls the library and prints the result.
 
-It imports the library inside its body, so that no command waits for another's dependencies.
+A command imports the library inside its body, so that none waits for another's dependencies.
 """

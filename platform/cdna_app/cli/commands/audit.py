@@ -1,3 +1,5 @@
+"""The `cdna audit` group, which gathers the commands of `checks`, `queries` and `rounds`."""
+
 from cdna_app.cli.commands import checks, queries, rounds
 from cdna_app.cli.commands.options import command_group
 

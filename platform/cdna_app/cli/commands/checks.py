@@ -1,4 +1,4 @@
-"""The audit's commands that prove something."""
+"""The `cdna audit` commands that verify a chain, and make and check receipts."""
 
 import re
 from pathlib import Path
@@ -69,7 +69,7 @@ def receipt(
 
 @takes_source("RECEIPT.json")
 def check_receipt(source: "AuditSource", path: str, as_json: AsJson = False) -> None:
-    """Check a receipt against the chain. Exits with 1 if anything in it is not borne out."""
+    """Check a receipt against the chain. Exits with 1 if the chain does not confirm all of it."""
     from cdna.documents.reading import read_json
     from cdna.documents.validation import validated
     from cdna_ledger.audit.receipts import Receipt, receipt_faults

@@ -1,3 +1,5 @@
+"""The `cdna clear` command, which clears one snapshot of a market."""
+
 from collections import Counter
 from pathlib import Path
 from typing import Annotated

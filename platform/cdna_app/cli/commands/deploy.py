@@ -1,3 +1,5 @@
+"""The `cdna deploy` command, which puts a new ledger contract on a node."""
+
 from typing import Annotated
 
 import typer

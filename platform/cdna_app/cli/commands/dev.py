@@ -1,3 +1,5 @@
+"""The `cdna dev` commands, which run a Kafka broker or an Ethereum node for development."""
+
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -23,7 +25,7 @@ Data = Annotated[
 
 @app.command()
 def kafka(port: Port = 9092, data: Data = None) -> None:
-    """Start Apache Kafka, with the topics. Prints its address when it is ready."""
+    """Start Apache Kafka and create the topics. Prints its address when it is ready."""
     from cdna_app.dev.broker import DevBroker
     from cdna_streams.kafka.broker import Broker
     from cdna_streams.kafka.config import load_config
@@ -40,7 +42,7 @@ def kafka(port: Port = 9092, data: Data = None) -> None:
 
 @app.command()
 def chain(port: Port = 8545, data: Data = None) -> None:
-    """Start anvil, with a ledger. Prints its URL and the contract's address when it is ready."""
+    """Start an anvil node with a ledger. Prints its URL and the contract's address when ready."""
     from cdna_app.dev.node import DevNode
     from cdna_ledger.chain.node import first_ledger
 
@@ -57,6 +59,7 @@ def chain(port: Port = 8545, data: Data = None) -> None:
 
 @contextmanager
 def _folder(kept: Path | None) -> Iterator[Path]:
+    """Yield the folder `kept`, or else a temporary one. Ctrl-C ends the block without an error."""
     scratch = nullcontext(kept) if kept else TemporaryDirectory(prefix="cdna-")
     with suppress(KeyboardInterrupt), scratch as folder:
         yield Path(folder)
@@ -64,7 +67,7 @@ def _folder(kept: Path | None) -> Iterator[Path]:
 
 @contextmanager
 def _serving(child: "ChildProcess") -> Iterator[None]:
-    """After the block, wait for a signal or for the service to end."""
+    """Run the block, wait for a signal or for the service to end, and then stop the service."""
     try:
         yield
         child.process.wait()

@@ -1,3 +1,5 @@
+"""The `cdna generate` command, which writes a synthetic trace."""
+
 from pathlib import Path
 from typing import Annotated
 

@@ -1,3 +1,5 @@
+"""The `cdna inspect` command, which shows how a trace is read."""
+
 from cdna_app.cli import terminal
 from cdna_app.cli.commands import options
 

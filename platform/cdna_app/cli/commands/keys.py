@@ -1,3 +1,5 @@
+"""The `cdna key` commands, which make keys and change a ledger's operator."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -30,7 +32,11 @@ def rotate(
     to: Annotated[Path, typer.Option(metavar="FILE", help="The new operator's keystore.")],
     keystore: Keystore = None,
 ) -> None:
-    """Make another key the operator of a ledger on a node. It must open, so none is lost."""
+    """Make another key the operator of a ledger on a node.
+
+    The new keystore must open with its password, so that the ledger is never handed to a key that
+    nobody can use.
+    """
     import os
 
     from cdna.errors import InputError

@@ -55,6 +55,7 @@ Confirmations = Annotated[
 
 
 def command_group(purpose: str) -> typer.Typer:
+    """Return a Typer group with plain-text help, which `purpose` introduces."""
     return typer.Typer(
         help=purpose,
         no_args_is_help=True,
@@ -66,7 +67,7 @@ def command_group(purpose: str) -> typer.Typer:
 
 
 def moment(option: str, text: str) -> datetime:
-    """An ISO 8601 time, in UTC."""
+    """Parse the ISO 8601 time given for `option`, and return it in UTC. No zone means UTC."""
     try:
         parsed = datetime.fromisoformat(text)
         return parsed.astimezone(UTC) if parsed.tzinfo else parsed.replace(tzinfo=UTC)

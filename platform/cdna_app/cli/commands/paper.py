@@ -1,3 +1,5 @@
+"""The `cdna paper` command, which reruns the paper's evaluation."""
+
 from pathlib import Path
 from typing import Annotated
 

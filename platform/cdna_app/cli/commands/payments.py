@@ -1,3 +1,5 @@
+"""The `cdna settle` and `cdna claim` commands, which close billing periods and pay users."""
+
 from typing import TYPE_CHECKING
 
 from cdna.errors import InputError
@@ -20,10 +22,10 @@ def settle(source: "AuditSource", keystore: Keystore = None, as_json: AsJson = F
     if as_json:
         terminal.print_json(settled._asdict())
         return
-    news = "closed" if settled.tx else "was closed already, and nothing is recorded since"
+    status = "closed" if settled.tx else "was closed already, and nothing is recorded since"
     terminal.print_facts(
         [
-            ("Period", f"{settled.period} {news}"),
+            ("Period", f"{settled.period} {status}"),
             ("Owed", f"{terminal.in_credits(settled.owed_to_users_micro)} to users"),
             ("Owing", f"{terminal.in_credits(settled.owed_by_users_micro)} by users"),
             ("Deposit", f"{settled.deposit_wei:,} wei"),
@@ -36,7 +38,10 @@ def settle(source: "AuditSource", keystore: Keystore = None, as_json: AsJson = F
 def claim(
     source: "AuditSource", user: str, keystore: Keystore = None, as_json: AsJson = False
 ) -> None:
-    """Pay a user what it is owed as of the last period. Any key with gas can ask for it."""
+    """Pay a user what it is owed as of the last closed period.
+
+    Any key that can pay for gas may send the claim.
+    """
     from cdna_ledger.chain.operator_key import given_key
     from cdna_ledger.index.queries import address_of
     from cdna_ledger.settlement import payments

@@ -1,4 +1,4 @@
-"""The audit's commands that answer from the index."""
+"""The `cdna audit` commands that answer questions from the index."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Form(StrEnum):
+    """The output formats that `--format` accepts."""
+
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
@@ -39,7 +41,7 @@ def trades(
     output: Output = None,
     as_json: AsJsonList = False,
 ) -> None:
-    """List recorded trades. A table has the main columns, and the other formats all."""
+    """List recorded trades. A table shows the main columns; the other formats have them all."""
     from cdna_app.cli.exports import export, readable_trades
     from cdna_ledger.index import queries
     from cdna_ledger.index.schema import TRADE_COLUMNS
@@ -160,5 +162,6 @@ def suspects(source: "AuditSource", as_json: AsJson = False) -> None:
 
 
 def _form(form: Form | None, output: Path | None, as_json: bool) -> Form:
+    """Choose the format by `--json`, then `--format`, then the file's suffix, or else a table."""
     suffix = output.suffix[1:].lower() if output else ""
     return Form.JSON if as_json else form or (Form(suffix) if suffix in list(Form) else Form.TABLE)

@@ -1,3 +1,5 @@
+"""The `cdna replay` and `cdna demo` commands, which run a trace through the market."""
+
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -47,7 +49,7 @@ def replay(
     resume: Annotated[bool, typer.Option("--resume", help="Go on with a run cut short.")] = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Replay a trace through the market and onto the chain."""
+    """Replay a trace through the market, and record it on the chain."""
     from cdna.engine import check_settings
     from cdna.runs.folder import RunFolder
     from cdna.settings import load_settings
@@ -86,6 +88,7 @@ def replay(
 def _ledger_choice(
     where: str, contract: str | None, keystore: Path | None, confirmations: int | None
 ) -> "LedgerChoice":
+    """Check the ledger's options and combine them. For a node, also choose the key to use."""
     from cdna_app.replays.ledger_setup import LedgerChoice
     from cdna_ledger.chain.location import LedgerLocation
 
@@ -105,6 +108,7 @@ def _ledger_choice(
 def _over_kafka(
     kafka: str, config: Path | None, ledger: "LedgerChoice", resume: bool
 ) -> "OverKafka":
+    """Return the workers that `--kafka` names: private ones for "dev", or else running ones."""
     from cdna_app.dev.cluster import dev_cluster
     from cdna_app.replays.over_kafka import OverKafka
     from cdna_streams.kafka.config import load_config
@@ -152,7 +156,7 @@ def demo(
 
 
 def _show(summary: "Summary", as_json: bool, more: list[tuple[str, str]]) -> None:
-
+    """Print the summary as JSON, or as labelled lines followed by those in `more`."""
     if as_json:
         terminal.print_json(summary.to_dict())
     else:

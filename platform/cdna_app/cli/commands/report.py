@@ -1,3 +1,5 @@
+"""The `cdna report` command, which writes the HTML report of finished runs."""
+
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +18,7 @@ def report(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a run's page again, or one that compares several runs. Prints its path."""
+    """Write a run's HTML report again, or one that compares several runs. Prints its path."""
     from cdna.runs.folder import RunFolder
     from cdna_app.report.page import write_report
 

@@ -1,4 +1,4 @@
-"""The audit's commands that look into a replay's rounds."""
+"""The `cdna audit` commands that look into a replay's rounds."""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,7 +20,7 @@ def why(
     at: Annotated[str, typer.Option(metavar="T", help="Any time within the round.")],
     as_json: AsJson = False,
 ) -> None:
-    """Say why a user was not matched at some time, with the numbers."""
+    """Explain why a user was not matched at a given time, with the numbers behind it."""
     from cdna_app.audit import rounds
 
     time_s, folder = moment("--at", at).timestamp(), source.kept_rounds()

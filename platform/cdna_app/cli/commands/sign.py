@@ -1,3 +1,5 @@
+"""The `cdna sign` command, which signs messages for a live market."""
+
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +15,7 @@ def sign(
     ] = None,
     config: ConfigFile = None,
 ) -> None:
-    """Sign messages for a live market: one JSON object a line, from standard input."""
+    """Sign messages for a live market. Reads one JSON object a line from standard input."""
     from cdna.identity.keys import Key
     from cdna_streams.clients.unsigned import DraftSigner
     from cdna_streams.kafka.config import load_config

@@ -25,7 +25,7 @@ Command = Callable[..., None]
 
 
 def takes_source(*names: str) -> Callable[[Command], Command]:
-    """Let a command take RUN, or --rpc and --contract in its place, and then the words `names`.
+    """Let a command take RUN, or --rpc and --contract in its place, and then the arguments `names`.
 
     The decorated function gets an `AuditSource`, then one string for each name, then its options.
     """
@@ -54,6 +54,7 @@ def takes_source(*names: str) -> Callable[[Command], Command]:
 def _source_and_words(
     given: list[str], rpc: str | None, contract: str | None, names: tuple[str, ...]
 ) -> list[object]:
+    """Return the `AuditSource` that the arguments name, followed by the remaining arguments."""
     from cdna.runs.folder import RunFolder
     from cdna_app.audit.source import AuditSource
 
@@ -65,6 +66,7 @@ def _source_and_words(
 
 
 def known_user(db: "sqlite3.Connection", text: str) -> str:
+    """Return the user whose id or address is `text`, or raise if the chain has no such user."""
     from cdna_ledger.index.queries import user_called
 
     if user := user_called(db, text):
@@ -73,7 +75,10 @@ def known_user(db: "sqlite3.Connection", text: str) -> str:
 
 
 def bound(option: str, text: str | None) -> str | None:
-    """A time as the index writes it. Rounds begin on whole seconds, so a fraction rounds up."""
+    """Return the time given for `--since` or `--until` in the index's format, or None for no time.
+
+    Rounds begin on whole seconds, so a fraction of a second is rounded up.
+    """
     if text is None:
         return None
     parsed = moment(option, text)

@@ -1,3 +1,5 @@
+"""The `cdna trust` commands, which test the trust models on real ratings and against cheats."""
+
 import math
 from pathlib import Path
 from typing import Annotated
@@ -20,7 +22,7 @@ def score(
     time_format: TimeFormat = None,
     encoding: Encoding = None,
 ) -> None:
-    """For each rating, print the trust that its source had in its target from earlier ones."""
+    """Print each rating with its source's trust in its target, from earlier ratings only."""
     from cdna.traces.ratings import FIELDS, read_ratings
     from cdna.traces.table import ReadOptions
     from cdna_app.cli.exports import export
@@ -46,7 +48,7 @@ def bench(
     ),
     as_json: AsJson = False,
 ) -> None:
-    """Run every model against every way to cheat, by 10%, 30% and 50% of users."""
+    """Test every trust model against every way to cheat, when 10%, 30% and 50% of users cheat."""
     from cdna_app.experiments.trust_bench import table
 
     out.mkdir(parents=True, exist_ok=True)
@@ -67,6 +69,7 @@ def bench(
 
 
 def _scale(text: str) -> tuple[float, float]:
+    """Parse `--scale LOW:HIGH` into the lowest and the highest rating."""
     try:
         low, high = map(float, text.split(":"))
         if low < high and math.isfinite(high - low):

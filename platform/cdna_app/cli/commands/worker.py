@@ -1,3 +1,5 @@
+"""The `cdna worker` commands, each of which runs one stage of the stream processing."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,7 +29,7 @@ def intake(kafka: Kafka = None, config: options.ConfigFile = None, listen: Liste
     """Check bids and reports, and pass them to their markets."""
     from cdna_streams.runtime.roles import work_as_intake
 
-    work_as_intake(_begin(config, kafka=kafka, listen=listen))
+    work_as_intake(_set_up(config, kafka=kafka, listen=listen))
 
 
 @app.command()
@@ -42,13 +44,13 @@ def market(
     contract: Contract = None,
     data: Data = None,
 ) -> None:
-    """Match, price and score. The settings are for live markets that are new."""
+    """Match and price bids, and score trust. The settings apply only to new live markets."""
     from cdna.settings import load_settings
     from cdna_streams.runtime.roles import work_as_market
 
     chosen = load_settings(settings, scheme=scheme, round_s=round_s)
     work_as_market(
-        _begin(config, kafka=kafka, listen=listen, ledger=ledger, contract=contract, data=data),
+        _set_up(config, kafka=kafka, listen=listen, ledger=ledger, contract=contract, data=data),
         chosen,
     )
 
@@ -69,10 +71,11 @@ def recorder(
     from cdna_streams.runtime.roles import work_as_recorder
 
     chain = {"ledger": ledger, "contract": contract, "data": data, "confirmations": confirmations}
-    work_as_recorder(_begin(config, kafka=kafka, listen=listen, **chain), given_key(keystore))
+    work_as_recorder(_set_up(config, kafka=kafka, listen=listen, **chain), given_key(keystore))
 
 
-def _begin(file: Path | None, **given: Any) -> "Config":
+def _set_up(file: Path | None, **given: Any) -> "Config":
+    """Load the worker's configuration, with the options `given`, and start logging as JSON."""
     from cdna_streams.kafka.config import load_config
     from cdna_streams.runtime.logging import log_as_json
 

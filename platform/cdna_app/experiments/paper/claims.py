@@ -1,4 +1,4 @@
-"""What the paper claims, and what the runs say of it.
+"""The paper's claims, each with a verdict computed from the runs.
 
 Schemes are compared on the same markets, so a difference is estimated run by run. "About" a figure
 means within a third of it.
@@ -18,27 +18,33 @@ from cdna_app.report.estimates import Estimate, estimate
 
 
 class Verdict(StrEnum):
+    """Whether the runs support a claim."""
+
     REPRODUCED = "reproduced"
     NOT_REPRODUCED = "not reproduced"
     INCONCLUSIVE = "inconclusive"
-    """The confidence interval reaches both sides."""
+    """The confidence interval lies partly inside the claimed range and partly outside it."""
 
 
 class Claim(NamedTuple):
+    """One of the paper's claims, with our own figure for it and the verdict."""
+
     claim: str
     ours: str
     verdict: Verdict
     cause: str
-    """Of a failure, as found in the runs."""
+    """Why the claim fails, as found in the runs. `claims` empties it for one that is reproduced."""
 
 
 def within(found: Estimate, low: float, high: float = np.inf) -> Verdict:
+    """Judge the claim that a value is between `low` and `high`, by its confidence interval."""
     if found.high < low or found.low > high:
         return Verdict.NOT_REPRODUCED
     return Verdict.REPRODUCED if low <= found.low and found.high <= high else Verdict.INCONCLUSIVE
 
 
 def claims(compared: Samples, priced: Samples, trusted: Samples, timed: Samples) -> list[Claim]:
+    """Judge every claim, from the samples of `schemes`, `prices`, `trust` and `reconfiguration`."""
     found = [
         *_speed(timed),
         _order_of_data(compared),
@@ -53,7 +59,7 @@ def claims(compared: Samples, priced: Samples, trusted: Samples, timed: Samples)
 
 
 def _by_run(samples: Floats) -> Floats:
-    """Each run's mean over the points at which it has a value."""
+    """Return each run's mean over the points at which it has a value."""
     counts = np.count_nonzero(~np.isnan(samples), axis=1)
     return np.asarray(np.nansum(samples, axis=1) / np.where(counts, counts, np.nan))
 
@@ -62,19 +68,21 @@ def _mean(samples: Floats) -> float:
     return estimate(samples).mean
 
 
-def _ratio(above: Floats, below: Floats) -> Estimate:
-    """Of two means over the same runs, with its margin to first order."""
-    scale = _mean(below) or np.nan
-    ratio = _mean(above) / scale
-    return Estimate(ratio, estimate((above - ratio * below) / scale).margin)
+def _ratio(numerator: Floats, denominator: Floats) -> Estimate:
+    """Estimate the ratio of two means over the same runs, with its margin to first order."""
+    scale = _mean(denominator) or np.nan
+    ratio = _mean(numerator) / scale
+    return Estimate(ratio, estimate((numerator - ratio * denominator) / scale).margin)
 
 
 def _all(verdicts: Sequence[Verdict]) -> Verdict:
+    """Return the verdict that all of several claims hold, which is the worst of their verdicts."""
     worst_first = (Verdict.NOT_REPRODUCED, Verdict.INCONCLUSIVE, Verdict.REPRODUCED)
     return min(verdicts, key=worst_first.index)
 
 
 def _descending(runs: Sequence[Floats]) -> Verdict:
+    """Judge the claim that each of these samples is greater than the next."""
     return _all([within(estimate(_by_run(one - other)), 0) for one, other in pairwise(runs)])
 
 
@@ -124,7 +132,10 @@ def _order_of_data(compared: Samples) -> Claim:
 
 
 def _order_of_prices(compared: Samples) -> Claim:
-    """By geometric means, since a market that trades one brief session has a huge price a GB."""
+    """Judge the order of the schemes' prices.
+
+    Geometric means are used, since a market that trades one brief session has a huge price per GB.
+    """
     order = ("hybrid", "centralized", "distributed")
     logs = {name: np.log(compared[name, "price"]) for name in order}
     hybrid_gb, centralized_gb = (_mean(compared[name, "volume_gb"]) for name in order[:2])
@@ -151,6 +162,8 @@ def _more_sellers(compared: Samples) -> Claim:
 
 
 def _baselines(timed: Samples, compared: Samples) -> list[Claim]:
+    """Judge the claims of how much less utility `nearest` and `random` give to buyers."""
+
     def behind(scheme: str, leader: str, scenarios: slice) -> Estimate:
         ours, theirs = (_by_run(timed[name, "utility"][:, scenarios]) for name in (scheme, leader))
         return _ratio(theirs - ours, theirs)
@@ -181,6 +194,7 @@ def _baselines(timed: Samples, compared: Samples) -> list[Claim]:
 
 
 def _agreement(priced: Samples) -> Claim:
+    """Judge the claim that the two operators' negotiation always ends in agreement."""
     gaps, offers = np.concatenate(
         [priced[name, "negotiation"] for name in ("centralized", "hybrid")]
     ).T
@@ -194,6 +208,7 @@ def _agreement(priced: Samples) -> Claim:
 
 
 def _unreliable(trusted: Samples) -> list[Claim]:
+    """Judge the claims that unreliable buyers lower the price, and unreliable sellers raise it."""
     reliable, buyers, sellers = (trusted["price", mix] for mix in trust.MIXES[:3])
 
     def claim(who: str, way: str, price: Floats, sign: int, cause: str) -> Claim:
@@ -210,6 +225,7 @@ def _unreliable(trusted: Samples) -> list[Claim]:
 
 
 def _autonomy(trusted: Samples) -> Claim:
+    """Judge the claim that autonomous trust gives nearly the same η and σ as full trust."""
     errors = [
         _ratio(autonomous - full, full)
         for symbol in "ησ"

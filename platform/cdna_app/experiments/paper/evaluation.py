@@ -23,7 +23,7 @@ def evaluate(
 ) -> dict[str, Any]:
     """Write the figures, their data and the page into `folder`, and return the claims."""
     folder.mkdir(parents=True, exist_ok=True)
-    reconfiguration.run(seed)  # Not counted: it loads the kernels, which would be timed.
+    reconfiguration.run(seed)  # This warm-up keeps the loading of kernels out of the timings.
     found: list[list[dict[Any, list[float]]]] = [[] for _ in _EXPERIMENTS]
     for run in range(runs):
         for experiment, results in zip(_EXPERIMENTS, found, strict=True):
@@ -43,6 +43,7 @@ def evaluate(
 
 
 def _stacked(results: list[dict[Any, list[float]]]) -> Samples:
+    """Combine the results of single runs into arrays that have a row for each run."""
     return {key: np.array([result[key] for result in results], float) for key in results[0]}
 
 

@@ -1,4 +1,4 @@
-"""Figs. 4 to 6: how each scheme comes to its price."""
+"""Figs. 4 to 6: how each scheme arrives at its price."""
 
 from dataclasses import replace
 from typing import Any
@@ -28,10 +28,12 @@ SELLERS = (3, 5)
 
 
 def run(seed: int) -> dict[Any, list[float]]:
+    """Measure the curves of Figs. 4 to 6 on the random markets of one seed."""
     return _operators(seed) | _pairs(seed) | _sellers(seed)
 
 
 def _operators(seed: int) -> dict[Any, list[float]]:
+    """Measure the operators' utilities at each offered price, and their negotiation (Fig. 4)."""
     problem = Problem(build_network(random_market(seed)), np.empty(0, np.int64), seed=0)
     found: dict[Any, list[float]] = {}
     for scheme, prices in _OFFERS.items():
@@ -46,7 +48,10 @@ def _operators(seed: int) -> dict[Any, list[float]]:
 
 
 def _pairs(seed: int) -> dict[Any, list[float]]:
-    """Two buyers that differ only in the signal they need, near one seller."""
+    """Measure a buyer's and a seller's utility at each data price (Fig. 5).
+
+    The market has one seller, and two buyers near it that differ only in the signal they need.
+    """
     distance_m, duration_s = np.random.default_rng(seed).uniform([50, 60], [250, 600])
     buyers = [
         {"id": need, "x": distance_m, "y": 0, "min_sinr_db": need, "duration_s": duration_s}
@@ -66,6 +71,7 @@ def _pairs(seed: int) -> dict[Any, list[float]]:
 
 
 def _sellers(seed: int) -> dict[Any, list[float]]:
+    """Measure mean demand and supply at each price, over the sellers that have buyers (Fig. 6)."""
     found: dict[Any, list[float]] = {}
     for count in SELLERS:
         clearing = clear(random_market(seed, sellers=count))
@@ -81,7 +87,10 @@ def _sellers(seed: int) -> dict[Any, list[float]]:
 
 
 def _convergence() -> Panel:
-    """One pair with 10 GB plans, full trust, and a link that could carry all it wants."""
+    """Return the panel that shows the iteration of eq. 29 at rates below and above its bound.
+
+    The market is one pair with 10 GB plans, full trust, and a link that could carry all it wants.
+    """
     market = {
         "channels": 1,
         "settings": {"bandwidth_mhz": 20},
@@ -99,6 +108,7 @@ def _convergence() -> Panel:
 
 
 def charts(samples: Samples) -> list[Chart]:
+    """Return Figs. 4 to 6, drawn from the samples of all runs."""
     labels = {"centralized": PRICE_LABEL, "hybrid": "price of a channel (credits)"}
     operators = [
         Panel(

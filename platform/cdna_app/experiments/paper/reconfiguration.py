@@ -1,4 +1,4 @@
-"""Table IV: one change after another, and what each scheme needs to follow it."""
+"""Table IV: a series of changes to a market, and each scheme's time and utility after each."""
 
 import time
 from collections.abc import Callable
@@ -22,12 +22,16 @@ SCENARIOS = (
     ("a buyer arrives", 10, 4, 4),
     ("the channel opens", 10, 4, 5),
 )
-"""Each with its buyers, sellers and channels."""
+"""Each change, with the numbers of buyers, sellers and channels after it."""
 _T = TypeVar("_T")
 
 
 def run(seed: int) -> dict[Any, list[float]]:
-    """The distributed scheme repairs its matching. The others clear the same market anew."""
+    """Measure each scheme's time and buyers' utility in every scenario, for one seed.
+
+    The distributed scheme repairs its matching, and the others clear the same market anew. The key
+    "anew" holds the time that the distributed scheme takes if it too clears anew.
+    """
     random = np.random.default_rng([seed, 2])
     (x, y), (seller_x, seller_y) = random.uniform(0, 1000, (2, 2)).tolist()
     needs = {"min_sinr_db": random.uniform(5, 20), "duration_s": random.uniform(0, 600)}
@@ -62,6 +66,7 @@ def run(seed: int) -> dict[Any, list[float]]:
 
 
 def table(samples: Samples) -> list[dict[str, Any]]:
+    """Return Table IV: a row of means and margins for each scenario and scheme."""
     rows = []
     for number, (change, buyers, sellers, channels) in enumerate(SCENARIOS):
         for scheme in BUILT_IN:
@@ -78,5 +83,6 @@ def table(samples: Samples) -> list[dict[str, Any]]:
 
 
 def _timed(work: Callable[[], _T]) -> tuple[_T, float]:
+    """Call `work`, and return its result and the seconds that it took."""
     began = time.perf_counter()
     return work(), time.perf_counter() - began

@@ -1,4 +1,4 @@
-"""Figs. 7 to 10: the schemes side by side, for 10 buyers and more and more sellers."""
+"""Figs. 7 to 10: the schemes side by side, for 10 buyers and a growing number of sellers."""
 
 from collections import defaultdict
 from typing import Any
@@ -19,16 +19,17 @@ NEGOTIATING = ("distributed", "centralized", "hybrid")
 SELLERS_LABEL, PRICE_LABEL = "sellers, M", "price (credits a GB)"
 
 Samples = dict[Any, Floats]
-"""By what was measured: a row for each run, and a column for each point of the figure."""
+"""An array for each measure, with a row for each run and a column for each point of the figure."""
 
 
 def mean_price(clearing: Clearing) -> float:
-    """Of a GB, over all that is traded."""
+    """Return the mean price of a GB, weighted by volume, or NaN if nothing is traded."""
     price, volume_gb = clearing.outcome.price, clearing.outcome.volume_gb
     return float(np.average(price, weights=volume_gb)) if volume_gb.sum() else np.nan
 
 
 def run(seed: int) -> dict[Any, list[float]]:
+    """Clear one seed's markets with every scheme, and return measures by number of sellers."""
     found: dict[Any, list[Any]] = defaultdict(list)
     for sellers in SELLERS:
         market = random_market(seed, sellers=sellers)
@@ -48,18 +49,20 @@ def run(seed: int) -> dict[Any, list[float]]:
 def _measures(clearing: Clearing) -> dict[str, Any]:
     outcome = clearing.outcome
     asked_gb = outcome.volume_gb if outcome.agreed_gb is None else outcome.agreed_gb
-    at_least = np.isclose(asked_gb, link_facts(clearing.network.tables, outcome.links)["q_min"])
+    at_minimum = np.isclose(asked_gb, link_facts(clearing.network.tables, outcome.links)["q_min"])
     return {
         **{party: each.sum() for party, each in outcome.utility._asdict().items()},
         "value": outcome.value,
         "matches": len(outcome.links),
         "volume_gb": outcome.volume_gb.sum(),
         "price": mean_price(clearing),
-        "at_minimum": at_least.mean() if len(at_least) else np.nan,
+        "at_minimum": at_minimum.mean() if len(at_minimum) else np.nan,
     }
 
 
 def charts(samples: Samples) -> list[Chart]:
+    """Return Figs. 7 to 10, drawn from the samples of all runs."""
+
     def panel(
         title: str, measure: str, label: str, schemes: tuple[str, ...], log_y: bool = False
     ) -> Panel:

@@ -20,19 +20,20 @@ from cdna_app.report.charts import Chart, Panel
 
 SELLERS = (4, 6, 8, 10)
 MIXES = ((1.0, 1.0), (0.5, 1.0), (1.0, 0.5), (0.5, 0.5))
-"""The chance that a buyer is reliable, and that a seller is."""
+"""Each mix is the chance that a buyer is reliable, and the chance that a seller is."""
 RELIABLE_SELLERS = (0.1, 0.3, 0.5, 0.7, 0.9)
 TRADES, KNOWN_TRADES = 100, (50, 75)
 _BUYERS = _CHANNELS = 10
 
 
 def run(seed: int) -> dict[Any, list[float]]:
+    """Measure, for one seed, the prices of Fig. 11 and the shares η and σ of Fig. 12."""
     found: dict[Any, list[float]] = {}
     for mix in MIXES:
         for sellers in SELLERS:
             market = random_market(seed, _BUYERS, sellers, _CHANNELS)
             clearing = clear(
-                _trusting(market, _trained("paper", market, _history(seed, sellers, mix)))
+                _with_trust(market, _trained("paper", market, _history(seed, sellers, mix)))
             )
             found.setdefault(("price", mix), []).append(mean_price(clearing))
             found.setdefault(("matches", mix), []).append(len(clearing.outcome.links))
@@ -50,11 +51,14 @@ def run(seed: int) -> dict[Any, list[float]]:
 
 
 def _history(seed: int, sellers: int, mix: tuple[float, float]) -> list[Feedback]:
-    """Both reports on trades between random partners. The sellers are numbered after the buyers."""
+    """Return both sides' reports on `TRADES` trades between random partners.
+
+    The sellers are numbered after the buyers.
+    """
     random, devices = np.random.default_rng([seed, 1]), DeviceSettings()
-    luck, level = random.random((2, _BUYERS + sellers))
+    draw, level = random.random((2, _BUYERS + sellers))
     reliability = np.where(
-        luck < np.repeat(mix, [_BUYERS, sellers]),
+        draw < np.repeat(mix, [_BUYERS, sellers]),
         between(devices.reliable_range, level),
         between(devices.unreliable_range, level),
     )
@@ -67,6 +71,7 @@ def _history(seed: int, sellers: int, mix: tuple[float, float]) -> list[Feedback
 
 
 def _trained(name: str, market: Snapshot, history: list[Feedback]) -> TrustModel:
+    """Return the trust model `name` for the market's users, after it has learnt `history`."""
     model = trust_model(TrustSettings(model=name))
     for min_sinr_db in [*market.buyers.min_sinr_db, *[10] * len(market.sellers.id)]:
         model.add_user(qos_class(min_sinr_db))
@@ -75,13 +80,15 @@ def _trained(name: str, market: Snapshot, history: list[Feedback]) -> TrustModel
 
 
 def _shares(model: TrustModel, users: int) -> Floats:
+    """Return each user's standing, within the limits of a share: σ for a buyer, η for a seller."""
     settings = TrustSettings()
     return np.clip(
         model.standing(np.arange(users), 0), settings.lowest_share, settings.highest_share
     )
 
 
-def _trusting(market: Snapshot, model: TrustModel) -> Snapshot:
+def _with_trust(market: Snapshot, model: TrustModel) -> Snapshot:
+    """Return the market with its trust, subsidies and revenue shares taken from `model`."""
     shares = _shares(model, _BUYERS + len(market.sellers.id))
     buyer, seller = market.overrides.buyer, _BUYERS + market.overrides.seller
     trust: dict[str, Any] = {
@@ -97,7 +104,11 @@ def _trusting(market: Snapshot, model: TrustModel) -> Snapshot:
 
 
 def _observed(own: float, seen: float) -> float:
-    """Eq. 32, asked of the model: user 0, whom user 2 has found `own` reliable, meets user 1."""
+    """Return the direct observation of eq. 32, as the trust model computes it.
+
+    It is user 0's trust in user 1, after user 2 has reported a reliability of `own` for user 0, and
+    user 0 has reported one of `seen` for user 1.
+    """
     model = trust_model(TrustSettings())
     for _ in range(3):
         model.add_user(0)
@@ -106,6 +117,7 @@ def _observed(own: float, seen: float) -> float:
 
 
 def charts(samples: Samples) -> list[Chart]:
+    """Return Figs. 3, 11 and 12. The last two are drawn from the samples of all runs."""
     seen = np.linspace(0, 1, 101).tolist()
     observed = {
         f"own reliability {own}": [_observed(own, x) for x in seen] for own in (0.5, 0.75, 1.0)

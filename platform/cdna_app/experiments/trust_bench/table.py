@@ -1,4 +1,4 @@
-"""The trials, and what they add up to."""
+"""Running the benchmark's trials, and turning their results into rows and charts."""
 
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -28,33 +28,38 @@ _KNOWN = "known"
 
 
 class Case(NamedTuple):
+    """One trial to run: a trust model, a way to cheat, the share of users who cheat, and a seed."""
+
     model: str
     behaviour: str
     share: float
     seed: int
 
     def run(self) -> Trial:
+        """Replay the seed's town with this model and these cheats."""
         unreliable = self.behaviour == "unreliable"
         cheats: dict[str, Any] = {} if unreliable else {self.behaviour: self.share}
         settings = Settings(
             seed=self.seed,
-            billing_period_s=3600,  # Or sellers would sell out under any model.
+            billing_period_s=3600,  # With a longer period, sellers sell out under any model.
             trust=TrustSettings(model="paper" if self.model == _KNOWN else self.model),
             devices=DeviceSettings(unreliable_share=self.share * unreliable),
             cheats=CheatSettings(**cheats),
         )
         return trial(settings, cheats_known=self.model == _KNOWN)
 
-    # The same users cheat whatever the behaviour, so these two serve for all.
+    # The same users cheat whatever the behaviour, so these two baselines serve every behaviour.
     def if_known(self) -> "Case":
+        """Return the baseline in which the cheats are barred and the rest use `paper` trust."""
         return self._replace(model=_KNOWN, behaviour="unreliable")
 
     def if_honest(self) -> "Case":
+        """Return the baseline with the same model, in which nobody cheats."""
         return self._replace(behaviour="unreliable", share=0.0)
 
 
 Table = dict[tuple[str, float, str], dict[str, Floats]]
-"""By behaviour, share and model: each measure, for each seed."""
+"""The results by behaviour, share and model. Each measure has a value for each seed."""
 
 
 def bench(
@@ -64,6 +69,11 @@ def bench(
     shares: Sequence[float] = SHARES,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Table:
+    """Run every combination of behaviour, share and model on each seed, and return the measures.
+
+    Each model is also run with no cheats, under the behaviour "nobody". `on_progress` is called
+    with the trials done and their total, baselines included.
+    """
     cells = [*product(["unreliable"], [0.0], models), *product(behaviours, shares, models)]
     wanted = {cell: [Case(cell[2], cell[0], cell[1], seed) for seed in seeds] for cell in cells}
     asked = [case for each in wanted.values() for case in each]
@@ -81,6 +91,7 @@ def bench(
 
 
 def rows(table: Table) -> list[dict[str, Any]]:
+    """Return a row for each entry, with each measure's mean and margin, or None if it has none."""
     found = []
     for (behaviour, share, model), measures in table.items():
         row: dict[str, Any] = {"behaviour": behaviour, "share": share, "model": model}
@@ -93,6 +104,7 @@ def rows(table: Table) -> list[dict[str, Any]]:
 
 
 def charts(table: Table) -> list[Chart]:
+    """Return a chart for each measure, with a panel per behaviour and a line per model."""
     behaviours = dict.fromkeys(behaviour for behaviour, share, _ in table if share)
     shares = sorted({share for _, share, _ in table if share})
     models = dict.fromkeys(model for _, _, model in table)
@@ -110,16 +122,18 @@ def charts(table: Table) -> list[Chart]:
 
 
 def _run_all(cases: list[Case]) -> Iterator[Trial]:
+    """Yield the cases' trials in order, using several processes if there are many cases."""
     if len(cases) < 50 or thread_count() == 1:
         yield from map(Case.run, cases)
         return
     for model in {case.model for case in cases}:
-        Case(model, "unreliable", 0.1, 0).run()  # Compiles once, and not in every process.
+        Case(model, "unreliable", 0.1, 0).run()  # Compile once here, not in every process.
     with ProcessPoolExecutor(thread_count(), get_context("spawn")) as pool:
         yield from pool.map(Case.run, cases)
 
 
 def _measures(case: Case, trials: dict[Case, Trial]) -> tuple[float, float, float]:
+    """Return the case's `MEASURES`, comparing its trial with those of its two baselines."""
     ours, known, honest = trials[case], trials[case.if_known()], trials[case.if_honest()]
     volume = ours.received_gb[~ours.cheats].sum() / known.received_gb[~ours.cheats].sum()
     earned = (

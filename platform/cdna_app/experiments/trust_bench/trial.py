@@ -1,4 +1,4 @@
-"""One replay with no ledger, watched by someone who knows who cheats."""
+"""One trial: a replay with no ledger, measured with full knowledge of who cheats."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -20,40 +20,48 @@ from cdna.traces.trace import Sessions, Trace
 
 USERS, WIDTH_M, HOURS = 200, 3000, 10
 GB_WORTH, GB_COST = 0.1, 0.02
-"""Credits, to a buyer and to a seller: a GB's marginal utility on the least and largest plan."""
+"""What a GB is worth to a buyer, and what it costs a seller, in credits.
+
+They are a GB's marginal utility on the smallest plan and on the largest.
+"""
 _VISIT_S, _PRESENT_SHARE = 1800, 0.8
 
 
 class Trial(NamedTuple):
+    """What one replay measured. Each array has an entry for each user."""
+
     cheats: Bools
-    """For each user, as are the next two."""
+    """Whether the user cheats."""
     received_gb: Floats
     earned: Floats
     """Credits settled, plus the worth of data received, less the cost of data sent."""
     excluded: float
-    """Of the honest users in a round, the share that most of their honest neighbours distrust."""
+    """The share of honest users whom most of their honest neighbours distrust, over all rounds."""
 
 
 def town(seed: int) -> Trace:
-    """Users who turn up somewhere else every half hour, and so meet many others."""
+    """Return a trace of users who move to a random place every half hour, to meet many others."""
     random, visits = np.random.default_rng(seed), HOURS * 3600 // _VISIT_S
     user, visit = np.nonzero(random.random((USERS, visits)) < _PRESENT_SHARE)
     start_ms = 1000 * (visit * _VISIT_S + random.integers(_VISIT_S // 300, size=USERS)[user] * 300)
     x, y = random.uniform(0, WIDTH_M, (2, len(user)))
-    silent = np.full(len(user), np.nan)
+    blank = np.full(len(user), np.nan)
     sessions = Sessions(
-        start_ms, start_ms + 1000 * _VISIT_S, user, 0 * user, x, y, silent, silent, silent, silent
+        start_ms, start_ms + 1000 * _VISIT_S, user, 0 * user, x, y, blank, blank, blank, blank
     )
-    users, nobody = [f"u{number:03}" for number in range(USERS)], Sessions.joined([])
-    return Trace(users, [DEFAULT_MARKET], sessions, nobody, nobody, {}, [], [], None)
+    users, no_rows = [f"u{number:03}" for number in range(USERS)], Sessions.joined([])
+    return Trace(users, [DEFAULT_MARKET], sessions, no_rows, no_rows, {}, [], [], None)
 
 
 def trial(settings: Settings, *, cheats_known: bool = False) -> Trial:
-    """With `cheats_known`, they are kept out of the market."""
+    """Replay the town of `settings.seed`, and measure what each user received and earned.
+
+    With `cheats_known`, the cheats are kept out of the market.
+    """
     feed = Feed(town(settings.seed), settings)
     markets, cheats = InProcessMarkets(feed), feed.population.behaviour != Behaviour.HONEST
     banned = set(feed.population.dishonest() if cheats_known else ())
-    received_gb, earned, shunning = np.zeros(USERS), np.zeros(USERS), np.zeros(2)
+    received_gb, earned, exclusions = np.zeros(USERS), np.zeros(USERS), np.zeros(2)
 
     def close_round(fed: FeedRound, reports: Reports) -> Iterator[RoundResult]:
         allowed = [e for e in fed.events[DEFAULT_MARKET] if getattr(e, "user", None) not in banned]
@@ -69,14 +77,17 @@ def trial(settings: Settings, *, cheats_known: bool = False) -> Trial:
         np.add.at(received_gb, delivery.buyer, moved_gb)
         np.add.at(earned, delivery.buyer, settled[:, 0] + GB_WORTH * moved_gb)
         np.add.at(earned, delivery.seller, settled[:, 1] - GB_COST * moved_gb)
-        shunning[:] += _shunned(result, feed, ~cheats)
+        exclusions[:] += _count_excluded(result, feed, ~cheats)
 
     ReplayLoop(feed).run(close_round, [measure])
-    return Trial(cheats, received_gb, earned, float(shunning[0] / max(shunning[1], 1)))
+    return Trial(cheats, received_gb, earned, float(exclusions[0] / max(exclusions[1], 1)))
 
 
-def _shunned(result: RoundResult, feed: Feed, honest: Bools) -> tuple[int, int]:
-    """How many honest users are shunned, and how many have an honest neighbour at all."""
+def _count_excluded(result: RoundResult, feed: Feed, honest: Bools) -> tuple[int, int]:
+    """Return how many honest users are excluded, and how many have an honest neighbour at all.
+
+    A user is excluded if most of its honest neighbours distrust it.
+    """
     snapshot = result.clearing.network.snapshot
     pairs, threshold = snapshot.overrides, snapshot.settings.trust_threshold
     buyer = feed.population.owners(snapshot.buyers.id)[pairs.buyer]

@@ -8,7 +8,7 @@ const byId = (id) => document.getElementById(id);
 const colour = (number) => COLOURS[number % COLOURS.length];
 const words = (code) => code.replaceAll("_", " ");
 
-// Plotly reads tags in its labels, so users' text must reach it escaped.
+// Plotly reads tags in its labels, so text from users must be escaped first.
 const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const labelled = (run, label) => (runs.length > 1 ? `${asText(run.name)} ${label}` : label);
 
@@ -97,7 +97,7 @@ function drawMap() {
     xaxis: axis("metres east", x),
     yaxis: { ...axis("metres north", y), scaleanchor: "x" },
     showlegend: true,
-    uirevision: map.revision, // Keeps the reader's zoom while the slider moves.
+    uirevision: map.revision, // This keeps the reader's zoom while the slider moves.
   });
 }
 
