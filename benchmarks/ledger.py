@@ -1,4 +1,6 @@
-"""Gas a trade against one transaction a trade, and a user's trades from the index against the logs.
+"""Measure the ledger's gas per trade, and the time to look up a user's trades.
+
+Batches are compared with one transaction per trade, and the index with a scan of the logs.
 
 Usage: python benchmarks/ledger.py [TRADES]
 """
@@ -55,7 +57,7 @@ def gas_in_batches(folder: Path) -> float:
 
 
 def gas_one_by_one(operator: Operator) -> int:
-    """For the trade alone, without its money, trust, reports or scores."""
+    """Return the gas to store one bare trade, without its money, trust, reports or scores."""
     web3, key = operator.ledger.web3, operator.key
     compiled = vyper.compile_code(ONE_BY_ONE, output_formats=["abi", "bytecode"])
     made = Transaction(web3, key, {"data": compiled["bytecode"], "gas": 10**6}).send_until_mined()
@@ -69,7 +71,7 @@ def gas_one_by_one(operator: Operator) -> int:
 
 
 def fill(operator: Operator, trades: int) -> None:
-    """Random trades, without the reports that would make a scan slower still."""
+    """Record random trades. Reports are left out, though they would make a scan slower still."""
     random = np.random.default_rng(0)
     users = [User(number, number.to_bytes(20), 1) for number in range(1, USERS + 1)]
     with TemporaryFile() as spool:

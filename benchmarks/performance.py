@@ -1,4 +1,4 @@
-"""Every target for speed and quality, each as a ratio within this one run.
+"""Check every target for speed and quality, each as a ratio measured within this one run.
 
 Usage: python benchmarks/performance.py [PART...]    where a part is one of the functions in PARTS
 """
@@ -32,7 +32,7 @@ from cdna_app.experiments.paper import reconfiguration
 CDNA = (sys.executable, "-m", "cdna_app")
 SHARED = Path(os.environ.get("CDNA_SHARED") or Path(__file__).parents[2] / "shared")
 FIRST_SEED = 1000
-"""The search was tuned on lower ones."""
+"""The first seed to measure with. The search was tuned on lower seeds."""
 
 
 def row(what: str, figure: str, target: str = "", met: bool | None = None) -> None:
@@ -47,19 +47,21 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def medians(*works: Callable[[], object], times: int = 5) -> list[float]:
-    """Taken in turn, so that a change in the machine's pace falls on all alike."""
+    """Return the median seconds of each function.
+
+    The functions run in turn, so that a change in the machine's speed affects them all alike.
+    """
     runs = [[seconds(work) for work in works] for _ in range(times)]
     return [median(column) for column in zip(*runs, strict=True)]
 
 
 def process(*command: object, **environment: str) -> tuple[float, float]:
-    """A command's seconds, and the peak megabytes of its largest process."""
+    """Run a command, and return its seconds and the peak megabytes of its largest process."""
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     launcher = "import resource as r, subprocess as s, sys; s.run(sys.argv[2:], check=True); "
     launcher += "open(sys.argv[1], 'w').write(str(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss))"
-    with (
-        TemporaryDirectory() as folder
-    ):  # A small parent, since a child's peak starts at its parent's.
+    # The launcher is a small process, since a child's peak memory starts at its parent's.
+    with TemporaryDirectory() as folder:
         arguments = [sys.executable, "-S", "-c", launcher, f"{folder}/peak", *map(str, command)]
         took = seconds(
             lambda: subprocess.run(arguments, check=True, env=os.environ | environment, **quiet)
@@ -116,7 +118,10 @@ def clearing() -> None:
 
 
 def hospital_resident(pairs: list[tuple[int, int]]) -> None:
-    """On a thread with a deep stack, since the library copies its players recursively."""
+    """Solve the pairs with the `matching` library.
+
+    It runs on a thread with a deep stack, since the library copies its players recursively.
+    """
     residents, hospitals = {}, {}
     for buyer, seller in pairs:
         residents.setdefault(f"b{buyer}", []).append(f"s{seller}")
@@ -133,7 +138,7 @@ def hospital_resident(pairs: list[tuple[int, int]]) -> None:
 
 
 def change_seconds(snapshot: cdna.Snapshot, changes: int) -> float:
-    """The mean over arrivals and departures, of buyers and of sellers."""
+    """Return the mean seconds that an arrival or a departure of a buyer or a seller takes."""
     market, side_m = cdna.Market(snapshot), snapshot.buyers.x.max()
     places, took = np.random.default_rng(FIRST_SEED).uniform(0, side_m, (changes, 2)).tolist(), []
     for number, (x, y) in enumerate(places):
@@ -149,7 +154,7 @@ def change_seconds(snapshot: cdna.Snapshot, changes: int) -> float:
 
 def changes() -> None:
     reconfiguration.run(0)
-    change_seconds(city(0, 200), 3)  # Loads the kernels.
+    change_seconds(city(0, 200), 3)  # This loads the kernels.
     large = city(FIRST_SEED, 100_000)
     change, (anew,) = change_seconds(large, 1000), medians(partial(cdna.clear, large))
     row(
@@ -186,14 +191,14 @@ def replays() -> None:
     process(*CDNA, "demo")
     with TemporaryDirectory() as scratch:
         folder, runs = Path(scratch), []
-        # Plans renew daily, or sellers would sell out and leave the later days little to do.
+        # Plans renew daily. Otherwise sellers would sell out, and later days have little to do.
         (folder / "daily.toml").write_text("billing_period_s = 86400")
         replay = partial(process, *CDNA, "replay", "--settings", folder / "daily.toml")
         for days in (1, 10):
             size = "--users", 3500, "--hours", 24 * days
             process(*CDNA, "generate", *size, "--out", folder / f"{days}.csv")
         for attempt in range(6):
-            if attempt == 3:  # In the middle, since a machine's pace drifts over minutes.
+            if attempt == 3:  # Run ten days midway, since a machine's speed drifts over minutes.
                 ten, more = replay(folder / "10.csv", "--out", folder / "ten")
             took, megabytes = replay(folder / "1.csv", "--out", folder / str(attempt))
             trades = json.loads((folder / f"{attempt}/summary.json").read_text())["trades"]

@@ -1,4 +1,6 @@
-"""Bids a second through intake and market against a bare Faust agent, and a match's latency.
+"""Measure the bids per second through intake and market, and the latency of a match.
+
+The rate is compared with that of a bare Faust agent.
 
 Usage: python benchmarks/streams.py
 """
@@ -46,7 +48,7 @@ class Answers(msgspec.Struct):
 
 
 def orders(buyers: int, rounds: int) -> tuple[list[Bid], list[Offer]]:
-    """At the paper's density. The offers stand for all the rounds."""
+    """Return bids and offers at the paper's density. The offers stand for all the rounds."""
     market = city(0, buyers)
     places = [
         zip(s.id, s.x.tolist(), s.y.tolist(), strict=True) for s in (market.buyers, market.sellers)
@@ -61,7 +63,7 @@ def registrations(*sides: Sequence[Bid | Offer]) -> list[Register]:
 
 
 def bare_rate(address: str) -> float:
-    """Messages a second for an agent that only parses them, from the first to the last."""
+    """Return the messages per second, from first to last, of an agent that only parses them."""
     config, times = Config(kafka=address, prefix="bare"), []
     with closing(Broker(config)) as broker:
         for bid in orders(BARE_MESSAGES, 1)[0]:
@@ -88,15 +90,19 @@ def bare_rate(address: str) -> float:
 
 
 def pipeline_rate(broker: Broker, run: str) -> float:
-    """Bids a second, from sending the first to hearing the last result. Every round is cleared."""
+    """Return the bids per second, from sending the first bid to receiving the last result.
+
+    Every round is cleared.
+    """
     bids, offers = orders(BUYERS, ROUNDS)
-    settings = Settings(billing_period_s=300)  # Or sellers would sell out, and rounds get easier.
+    # Plans renew every round. Otherwise sellers would sell out, and rounds would get easier.
+    settings = Settings(billing_period_s=300)
     opening, requests = Open(settings, origin_s=0, chain="none"), MessageSigner(EMBEDDED, run)
 
     def signed(topic: Topic, *events: object) -> list[Output]:
         return list(requests.signed(GATEWAY, topic, "main", events))
 
-    # Made beforehand, as the bare agent's messages are. No round waits for reports.
+    # The messages are made beforehand, as the bare agent's are. No round waits for reports.
     first = signed(Topic.REPORTS, opening, Close(ROUNDS))
     first += signed(Topic.BIDS, opening, *registrations(bids, offers), *offers)
     unsent = deque(signed(Topic.BIDS, *bids, Close(number)) for number in range(ROUNDS))
@@ -117,7 +123,7 @@ def pipeline_rate(broker: Broker, run: str) -> float:
 
 
 def latencies_ms(broker: Broker) -> list[float]:
-    """From the second on which a live round is due until its result is at a client."""
+    """Return, for each live round, the time from when it is due until a client has its result."""
     log = broker.log_of(Topic.MATCHES, market_key("live", "main"))
     broker.follow(broker.end_offsets([log]))
     rounds = LIVE_ROUNDS + 3

@@ -1,4 +1,4 @@
-"""The share of the agreed volume that buyers receive, with trust on and off.
+"""Measure the share of the agreed volume that buyers receive, with trust on and off.
 
 Usage: python benchmarks/trust_effect.py TRACE
 """

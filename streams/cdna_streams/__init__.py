@@ -1,4 +1,4 @@
-"""The market on Kafka. The names in `__all__` are public."""
+"""The market on Kafka. Only the names in `__all__` are public."""
 
 from cdna.identity.keys import Key
 from cdna.model.events import (

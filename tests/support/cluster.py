@@ -1,4 +1,4 @@
-"""Real workers on a real broker, under a prefix of their own."""
+"""Real workers on a real broker, with a topic prefix of their own."""
 
 import json
 import secrets

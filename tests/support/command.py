@@ -31,7 +31,7 @@ def cdna(*arguments, status=0):
 
 
 def refusal(*arguments):
-    """The one line with which a command refuses bad input."""
+    """Run a command that must refuse its input, and return the line that says why."""
     out, err = cdna(*arguments, status=2)
     assert out == ""
     return err.splitlines()[-1]

@@ -1,4 +1,4 @@
-"""Histories, true or forged, put on a chain through the real contract."""
+"""Market histories, true or forged, that tests put on a chain through the real contract."""
 
 import io
 
@@ -14,7 +14,7 @@ KEYS = {user: device_key(0, user) for user in "abs"}
 
 
 def true_history(rounds=3, domain=EMBEDDED):
-    """Two buyers and a seller, who trade and report every round."""
+    """Return the rounds of a market where two buyers and a seller trade and report every round."""
     engine, history = Engine("m", Settings(), origin_s=0), []
     for user, key in KEYS.items():
         engine.apply(Register(user, key.address))

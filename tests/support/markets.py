@@ -1,4 +1,4 @@
-"""Small markets: written by hand, or drawn by Hypothesis with every setting in play."""
+"""Small markets, written by hand or drawn by Hypothesis with varied settings."""
 
 from hypothesis import strategies as st
 
@@ -10,7 +10,7 @@ CASES = ["paper-10x3", "paper-10x5", "caps-bind", "dense-40x10"]
 
 
 def pair(buyer=(), seller=(), link=(), **fields):
-    """One buyer and one seller 90 m apart, with these fields changed."""
+    """Return a market of one buyer and one seller 90 m apart, with these fields changed."""
     return {
         "channels": 1,
         "buyers": [{"id": "b", "x": 0, "y": 0, **dict(buyer)}],

@@ -10,7 +10,11 @@ from cdna_ledger.chain.node import connect
 
 @contextmanager
 def proxy(url, meddle):
-    """`meddle(method, params, forward)` answers; `forward(method, params)` asks the node."""
+    """Serve a proxy for the node at `url`, and yield the proxy's URL.
+
+    `meddle(method, params, forward)` answers each request. It can call `forward(method, params)` to
+    ask the node.
+    """
     forward = connect(url).provider.make_request
 
     class Handler(BaseHTTPRequestHandler):

@@ -9,7 +9,7 @@ from cdna_app.dev.node import DevNode
 
 
 def unavailable(reason):
-    """Skip for want of something outside the project, except in CI, which must have it all."""
+    """Skip a test that lacks an outside tool. In CI, which must have every tool, fail instead."""
     if os.environ.get("CI") == "true":
         pytest.fail(reason, pytrace=False)
     pytest.skip(reason)

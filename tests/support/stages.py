@@ -25,7 +25,7 @@ GATEWAY, _sequences = development_gateway(), count()
 
 
 def request(*events, topic="bids", key=GATEWAY, domain=EMBEDDED, **envelope):
-    """A signed message, spelt out as a client in any language would."""
+    """Return a signed message, built field by field as a client in any language would."""
     envelope = {
         "version": 1,
         "run": "live",
@@ -49,7 +49,7 @@ def register(user):
 
 
 def orders(*events, **envelope):
-    """The gateway's message, with its users registered first."""
+    """Return a message from the gateway that registers both users and then sends `events`."""
     return request(register("ana"), register("kiosk"), *events, **envelope)
 
 
@@ -68,7 +68,10 @@ class Chains:
 
 
 class Pipeline:
-    """Rounds last 10 s. With `forgetful`, each stage is saved and made anew before each message."""
+    """The three stages, joined without Kafka. Rounds last 10 s.
+
+    With `forgetful`, each stage is saved and rebuilt from its saved state before each message.
+    """
 
     def __init__(
         self, rounds_ahead=16, saved=(None, None), forgetful=False, data="none", gateways=""

@@ -15,7 +15,7 @@ Zoë,2026-03-25 23:50:00,2026-03-26 00:20:00,48.1369,11.575
 
 
 def read(folder, content, name="trace.csv", **options):
-    """The trace in a file with this text, or these bytes."""
+    """Write this text or these bytes to a file, and read the file as a trace."""
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return read_trace([path], ReadOptions(**options))
@@ -26,7 +26,7 @@ def skipped(trace):
 
 
 def orders(trace, **settings):
-    """By round and user, what a replay sends."""
+    """Return the orders that a replay of the trace sends, by round and user."""
     feed = Feed(trace, msgspec.convert(settings, Settings))
     return {
         fed.number: {

@@ -1,1 +1,1 @@
-"""The programs' side of the public topics: signing, sending and following messages."""
+"""The clients' side of the public topics: signing, sending and following messages."""

@@ -23,16 +23,16 @@ _E = TypeVar("_E", bound=events.Event)
 
 
 class Client:
-    """Trades in one market, for any number of users. Use it from one thread.
+    """A client that trades in one live market, for any number of users. Use it from one thread.
 
     A method returns when Kafka holds its event. The market's answer comes through `follow`.
 
     Args:
         kafka: the brokers, as HOST:PORT, with commas between several.
-        market: a market comes into being with its first event.
+        market: the market's name. A market is created by its first event.
         config: a TOML file with TLS, SASL and other settings. `CDNA_*` variables override it.
             It also names the ledger, if that is not the embedded one.
-        keys: each user's key. On a development chain, one that is missing follows from the id.
+        keys: each user's key. On a development chain, a missing key is derived from the user's id.
         gateway: a key that the market knows, to sign whole batches in the users' place.
 
     Raises:
@@ -72,13 +72,15 @@ class Client:
         self.send(_checked(events.Offer, user=user, x=x, y=y, **terms))
 
     def withdraw(self, user: str) -> None:
+        """Take back the user's bid or offer."""
         self.send(_checked(events.Withdraw, user=user))
 
     def set_channel(self, channel: int, *, open: bool) -> None:
+        """Open or close a channel throughout the market. Only a gateway may do this."""
         self.send(_checked(events.Channel, channel=channel, open=open))
 
     def report(self, user: str, match: events.Match, share: float) -> None:
-        """Say what share of `match` the other side delivered, or paid."""
+        """Report the share of `match`, from 0 to 1, that the other side delivered or paid."""
         report = _checked(events.Report, user=user, trade=match.trade, share=share)
         self.send(signed_report(self._key_of(user), self._domain, self.market, match, report))
 
@@ -97,11 +99,11 @@ class Client:
     def follow(
         self, user: str | None = None, timeout_s: float | None = None
     ) -> Iterator[events.Notice | Rejection]:
-        """Each match, unmatched bid, score and rejection since this client was made, once.
+        """Yield each match, unmatched bid, score and rejection since this client was made, once.
 
         Args:
-            user: pass over the matches, bids and scores of all others.
-            timeout_s: stop after this long. By default, never.
+            user: skip the matches, unmatched bids and scores of all other users.
+            timeout_s: stop after this many seconds. By default, never stop.
         """
         deadline = None if timeout_s is None else time.monotonic() + timeout_s
         while True:
@@ -115,6 +117,7 @@ class Client:
             self._fetch(left_s)
 
     def close(self) -> None:
+        """Close the connections to Kafka."""
         self._broker.close()
 
     def __enter__(self) -> Self:
@@ -129,6 +132,7 @@ class Client:
         return self._keys[user]
 
     def _route(self, event: events.Input) -> tuple[Key, Topic]:
+        """Return the key that signs the event, and the topic that it goes to."""
         topic = Topic.REPORTS if isinstance(event, events.Report) else Topic.BIDS
         if isinstance(event, events.Channel):
             return self._gateway or development_key_of(None, self._domain), topic
@@ -136,8 +140,8 @@ class Client:
 
     def _fetch(self, timeout_s: float) -> None:
         for message in self._broker.poll(timeout_s):
-            if message.key == self._key.encode() and (news := self._deduplicator.read(message)):
-                self._unread.extend(news.events if isinstance(news, Result) else [news])
+            if message.key == self._key.encode() and (content := self._deduplicator.read(message)):
+                self._unread.extend(content.events if isinstance(content, Result) else [content])
 
 
 def _checked(kind: type[_E], **fields: Any) -> _E:
@@ -145,5 +149,6 @@ def _checked(kind: type[_E], **fields: Any) -> _E:
 
 
 def _concerns(notice: events.Notice | Rejection, user: str) -> bool:
+    """Return whether the notice is about `user`. A rejection concerns every user."""
     parties = (getattr(notice, role, None) for role in ("buyer", "seller", "user"))
     return isinstance(notice, Rejection) or user in parties

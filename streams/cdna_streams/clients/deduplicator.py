@@ -1,4 +1,4 @@
-"""What markets announce, each thing once, though a worker that restarts repeats itself."""
+"""Drops the duplicate results and rejections that a worker sends after it restarts."""
 
 from collections import OrderedDict
 
@@ -13,12 +13,18 @@ _read_rejection = msgspec.json.Decoder(Rejection).decode
 
 
 class Deduplicator:
+    """Decodes the markets' results and rejections, and lets each through only once.
+
+    A result is new if its round and part are above the last ones for its market and topic. A
+    rejection is new if its id is not among the most recent ids.
+    """
+
     def __init__(self) -> None:
         self._last: dict[tuple[Topic, bytes], tuple[int, int]] = {}
         self._rejections: OrderedDict[str, None] = OrderedDict()
 
     def read(self, message: Message) -> Result | Rejection | None:
-        """The message's content, or None if it has come before."""
+        """Return the message's content, or None if it is a duplicate."""
         if message.log.topic == Topic.REJECTED:
             rejection = _read_rejection(message.value)
             if rejection.id in self._rejections:

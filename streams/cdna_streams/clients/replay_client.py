@@ -1,4 +1,4 @@
-"""A replay's side of the topics: it sends rounds, and hears their matches and their batches."""
+"""A replay's client: it sends rounds to the workers, and receives their matches and batches."""
 
 import time
 from collections import deque
@@ -19,11 +19,16 @@ from cdna_streams.wire.entries import Archived, Sealed, read_batches, read_round
 from cdna_streams.wire.messages import Close, End, Open, Rejection, Result, Sent
 from cdna_streams.wire.topics import Message, Topic, market_key
 
-_QUIET_S = 2.0
+_CHECK_WORKERS_S = 2.0
 
 
 class ReplayClient:
-    """Sending the same rounds under the same `run` again is harmless: that is how a run resumes."""
+    """Drives a replay's markets through the workers, one round at a time.
+
+    Sending the same rounds under the same `run` again is harmless, and that is how a run resumes.
+    With `resume`, the workers' answers are read from the start of their partitions.
+    `check_services` is called during long waits, and should raise if a service has died.
+    """
 
     def __init__(
         self,
@@ -47,7 +52,7 @@ class ReplayClient:
         self._results: dict[tuple[str, int], list[Result]] = {}
         self._batches: deque[Batch] = deque()
         self._sealed = terms.base
-        self._heard = self._staffed = time.monotonic()
+        self._checked_at = self._workers_seen_at = time.monotonic()
 
         keys = [market_key(run, market) for market in markets]
         self._keys = {key.encode() for key in (run, *keys)}
@@ -78,40 +83,44 @@ class ReplayClient:
             yield ClosedRound(market, matches, unmatched, unstable=not parts[0].stable)
 
     def end(self) -> None:
-        """End every market, and wait until all their records are sealed."""
+        """End every market, and wait until its records are sealed and its rounds are archived."""
         for market in sorted(self._last_closed):
             self._send(Topic.BIDS, market, [End()])
         closed = self._last_closed
         self._wait(lambda: self._ended == closed.keys() and self._last_archived == closed)
 
     def batches(self) -> Iterator[Batch]:
-        """The batches sealed since the last call, in order."""
+        """Yield the batches that have arrived since the last call, in order."""
         while self._batches:
             yield self._batches.popleft()
 
     def archived(self) -> Iterator[tuple[str, int, bytes]]:
-        """The market, number and bytes of the rounds archived since the last call."""
+        """Yield the market, number and bytes of each round archived since the last call."""
         while self._archived:
             yield self._archived.popleft()
 
     def listen(self, seconds: float) -> None:
+        """Receive the workers' messages, waiting at most `seconds` for some to arrive.
+
+        Every few seconds, this also checks that the workers are still running.
+        """
         for message in self._broker.poll(seconds):
             if message.key in self._keys:
-                self._hear(message)
-        if time.monotonic() - self._heard > _QUIET_S:
+                self._receive(message)
+        if time.monotonic() - self._checked_at > _CHECK_WORKERS_S:
             self._check_workers()
-            self._heard = time.monotonic()
+            self._checked_at = time.monotonic()
 
     def _send(self, topic: Topic, market: str, sent: Sequence[Sent]) -> None:
         for output in self._signer.signed(self._key, topic, market, sent):
             self._broker.send(output)
 
     def _wait(self, done: Callable[[], bool]) -> None:
-        self._heard = self._staffed = time.monotonic()
+        self._checked_at = self._workers_seen_at = time.monotonic()
         while not done():
             self.listen(0.5)
 
-    def _hear(self, message: Message) -> None:
+    def _receive(self, message: Message) -> None:
         if message.log.topic == Topic.BATCHES:
             found = read_batches(message.value)
             if not isinstance(found, Sealed):
@@ -120,15 +129,16 @@ class ReplayClient:
                 self._batches.append(Batch(found.root, found.payload))
                 self._sealed += 1
         elif message.log.topic == Topic.ROUNDS:
-            self._piece(read_rounds(message.value))
-        elif isinstance(news := self._deduplicator.read(message), Result):
-            self._results.setdefault((news.market, news.round), []).append(news)
-        elif isinstance(news, Rejection) and news.reason != Refusal.REPEATED_MESSAGE:
+            self._add_piece(read_rounds(message.value))
+        elif isinstance(content := self._deduplicator.read(message), Result):
+            self._results.setdefault((content.market, content.round), []).append(content)
+        elif isinstance(content, Rejection) and content.reason != Refusal.REPEATED_MESSAGE:
             raise InputError(
-                f"the workers rejected a part of this replay: {news.detail.rstrip('.')}."
+                f"the workers rejected a part of this replay: {content.detail.rstrip('.')}."
             )
 
-    def _piece(self, piece: Archived) -> None:
+    def _add_piece(self, piece: Archived) -> None:
+        """Collect a piece of an archived round, and queue the round once it is complete."""
         if piece.round > self._last_archived.get(piece.market, -1):
             pieces = self._pieces.setdefault((piece.market, piece.round), {})
             pieces[piece.part] = piece.data
@@ -138,7 +148,10 @@ class ReplayClient:
                 self._last_archived[piece.market] = piece.round
 
     def _check_workers(self) -> None:
-        """A round may take any time to clear, but only while someone is there to clear it."""
+        """Raise if the broker or a kind of worker has been missing for longer than `patience_s`.
+
+        A round may take any time to clear, so a wait has no timeout as long as the workers run.
+        """
         self._check_services()
         config = self._broker.config
         try:
@@ -150,6 +163,6 @@ class ReplayClient:
         except ServiceError as outage:
             trouble = outage
         if not trouble:
-            self._staffed = time.monotonic()
-        elif time.monotonic() - self._staffed > config.patience_s:
+            self._workers_seen_at = time.monotonic()
+        elif time.monotonic() - self._workers_seen_at > config.patience_s:
             raise trouble

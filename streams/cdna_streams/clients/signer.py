@@ -1,4 +1,4 @@
-"""Signed messages to markets, in sizes that fit. Any of them can safely be sent twice."""
+"""Builds signed messages to markets, each small enough for Kafka and safe to send twice."""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,11 @@ from cdna_streams.wire.topics import Output, Topic, market_key
 
 
 class MessageSigner:
-    """A replay counts its messages, so that it resumes with the same. Others use the clock."""
+    """Signs messages for one ledger and one run, and gives them rising sequence numbers.
+
+    A replay counts its messages, so that a resumed replay uses the same numbers again. Live
+    messages are numbered by the clock, in microseconds.
+    """
 
     def __init__(self, domain: Domain, run: str = LIVE) -> None:
         self._domain, self._run, self._sequence = domain, run, 0
@@ -24,6 +28,7 @@ class MessageSigner:
     def signed(
         self, key: Key, topic: Topic, market: str, events: Sequence[object]
     ) -> Iterator[Output]:
+        """Yield the events, signed with `key`, in as many messages as they need."""
         for _, text in portions(events):
             self._sequence = max(self._sequence + 1, time.time_ns() // 1000 * (self._run == LIVE))
             digest = message_digest(self._domain, topic, self._run, market, self._sequence, text)
@@ -41,7 +46,10 @@ class MessageSigner:
 
 
 def development_key_of(user: str | None, domain: Domain) -> Key:
-    """The key that stands in for a user's, or for a gateway's, on a development chain alone."""
+    """Return the development key of `user`, or of the gateway if `user` is None.
+
+    Anyone can derive these keys, so they are refused on any chain but a development chain.
+    """
     if not is_development(domain.chain_id):
         whose = "a gateway" if user is None else quoted(user)
         raise InputError(

@@ -17,9 +17,11 @@ from cdna_streams.wire.topics import Topic
 
 
 class _Report(events.Event, frozen=True, tag="report"):
+    """An unsigned report, which quotes the match whose terms its proof will cover."""
+
     user: Id
     match: events.Match
-    """As the market announced it."""
+    """The match, exactly as the market announced it."""
     share: Share
 
 
@@ -27,16 +29,24 @@ _Drafted = events.Register | events.Order | events.Withdraw | events.Channel | _
 
 
 class _Draft(Strict, frozen=True, kw_only=True):
+    """A message to a live market that has no sender, sequence or signature yet."""
+
     version: Literal[1] = 1
     market: Market = events.DEFAULT_MARKET
     events: Annotated[list[_Drafted], Meta(min_length=1)]
 
 
 class DraftSigner:
+    """Signs drafts for `cdna sign`, with `key` or else with the user's development key."""
+
     def __init__(self, domain: Domain, key: Key | None) -> None:
         self._domain, self._key, self._signer = domain, key, MessageSigner(domain)
 
     def signed(self, text: str, source: str) -> list[bytes]:
+        """Return the signed messages for one draft in JSON. `source` names the draft in errors.
+
+        A draft cannot mix reports with other events. Without a key, it must be for one user only.
+        """
         try:
             draft = msgspec.json.decode(text.lstrip("\ufeff"), type=_Draft)
         except (msgspec.DecodeError, UnicodeError, RecursionError) as error:

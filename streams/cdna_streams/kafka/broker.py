@@ -1,4 +1,4 @@
-"""Kafka through kafka-python: making topics, sending, and reading stretches of a log."""
+"""Access to Kafka through kafka-python: creating topics, sending, and reading partitions."""
 
 import time
 from collections import deque
@@ -19,7 +19,10 @@ _FOR_EVER_MS = 2**31 - 1
 
 
 class Broker:
-    """For one thread. Whatever goes wrong with Kafka is a `ServiceError`."""
+    """A connection to Kafka, which creates any missing topics when it opens.
+
+    Use it from one thread only. Every failure of Kafka is raised as a `ServiceError`.
+    """
 
     def __init__(self, config: Config) -> None:
         self.config = config
@@ -34,17 +37,22 @@ class Broker:
             raise
 
     def name(self, topic: Topic) -> str:
+        """Return the topic's name on the broker, which includes the configured prefix."""
         return f"{self.config.prefix}.{topic}"
 
     def log(self, name: str, partition: int) -> Log:
+        """Return the `Log` for a partition of the topic that the broker calls `name`."""
         return Log(self._topic_named[name], partition)
 
     def log_of(self, topic: Topic, key: str) -> Log:
-        """Where Kafka's default partitioner puts `key`."""
+        """Return the partition of `topic` in which Kafka's default partitioner puts `key`."""
         return Log(topic, (murmur2(key.encode()) & 0x7FFFFFFF) % self.partitions)
 
     def send(self, output: Output, log: Log | None = None) -> None:
-        """Queue a message, in `log` or else by its key. It is delivered once `flush` returns."""
+        """Queue a message for the partition `log`, or by default for the partition of its key.
+
+        The message is only sure to be delivered once `flush` returns.
+        """
         partition = (log or self.log_of(output.topic, output.key)).partition
         with self._errors():
             sent = self._producer.send(
@@ -54,12 +62,14 @@ class Broker:
             self._check_deliveries()
 
     def flush(self) -> None:
+        """Wait until Kafka has acknowledged every queued message, for at most `patience_s`."""
         if self._deliveries:
             with self._errors():
                 self._producer.flush(self.config.patience_s)
                 self._check_deliveries()
 
     def first_offset(self, log: Log) -> int:
+        """Return the earliest offset of the partition that Kafka has not deleted."""
         with self._errors():
             (offset,) = self._reader.beginning_offsets(
                 [self._on_broker(log)], self._patience_ms
@@ -67,47 +77,51 @@ class Broker:
         return int(offset)
 
     def end_offsets(self, logs: Iterable[Log]) -> dict[Log, int]:
+        """Return, for each partition, the offset that its next message will get."""
         with self._errors():
             ends = self._reader.end_offsets(list(map(self._on_broker, logs)), self._patience_ms)
         return {self.log(*where): offset for where, offset in ends.items()}
 
     def read(self, log: Log, start: int, end: int) -> Iterator[Message]:
-        """The messages from offset `start` up to `end`."""
-        where, position, heard = self._on_broker(log), start, time.monotonic()
+        """Yield a partition's messages from offset `start` up to, but not including, `end`."""
+        where, position, advanced_at = self._on_broker(log), start, time.monotonic()
         while position < end:
             with self._errors():
-                # Anew for each poll, since the caller may have read another log in between.
+                # Assign before every poll, since the caller may have read another log in between.
                 self._reader.assign([where])
                 self._reader.seek(where, position)
                 messages = self._poll(self._reader, timeout_s=1)
                 before, position = position, self._reader.position(where, self._patience_ms) or 0
             yield from (message for message in messages if message.offset < end)
             if position > before:
-                heard = time.monotonic()
-            elif time.monotonic() - heard > self.config.patience_s:
+                advanced_at = time.monotonic()
+            elif time.monotonic() - advanced_at > self.config.patience_s:
                 raise ServiceError(f"Kafka at {self.config.kafka} does not serve {log}.")
 
     def follow(self, starts: Mapping[Log, int]) -> None:
-        """Let `poll` return what these logs hold from these offsets on."""
+        """Set the partitions that `poll` reads, and the offset at which it starts in each."""
         with self._errors():
             self._follower.assign(list(map(self._on_broker, starts)))
             for log, offset in starts.items():
                 self._follower.seek(self._on_broker(log), offset)
 
     def poll(self, timeout_s: float) -> list[Message]:
+        """Return the next messages of the followed partitions, waiting at most `timeout_s`."""
         with self._errors():
             return self._poll(self._follower, timeout_s)
 
     def group(self, role: str) -> str:
+        """Return the name of the consumer group that the workers of this role share."""
         return f"{self.config.prefix}-{role}"
 
     def workers(self, role: str) -> int:
-        """How many workers of this role Kafka knows of."""
+        """Return how many workers are members of this role's consumer group."""
         with self._errors():
             (group,) = self._admin.describe_groups([self.group(role)]).values()
         return len(group["members"])
 
     def close(self) -> None:
+        """Close every connection, ignoring Kafka's errors. Queued messages may be lost."""
         with suppress(KafkaError):
             self._closers.close()
 
@@ -126,7 +140,7 @@ class Broker:
                 if topic not in existing
             }
             if missing:
-                with suppress(TopicAlreadyExistsError):  # Another process is making them too.
+                with suppress(TopicAlreadyExistsError):  # Another process may create them first.
                     self._admin.create_topics(missing)
                 self._admin.wait_for_topics(list(missing), self._patience_ms)
         if wrong := [topic for topic in existing if existing[topic] != due[topic]]:
@@ -141,6 +155,7 @@ class Broker:
         return {self._topic_named[each["name"]]: len(each["partitions"]) for each in described}
 
     def _check_deliveries(self) -> None:
+        """Forget the oldest sends that have finished, and raise if one of them failed."""
         while self._deliveries and self._deliveries[0].is_done:
             if (delivery := self._deliveries.popleft()).failed():
                 raise DeliveryError(f"Kafka did not take a message: {delivery.exception}.")
@@ -163,7 +178,8 @@ class Broker:
 
     @cached_property
     def _producer(self) -> Any:
-        # Idempotent, and it never gives up on one message while a later one could still land.
+        # The producer is idempotent and retries for ever, so that it never gives up on one
+        # message while a later one could still be delivered.
         producer = KafkaProducer(
             **self._options(),
             enable_idempotence=True,
@@ -206,6 +222,7 @@ class Broker:
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
+        """Turn Kafka's errors and network errors into a `ServiceError` that says what to check."""
         try:
             yield
         except (KafkaError, OSError) as error:
@@ -216,7 +233,7 @@ class Broker:
 
 
 class DeliveryError(ServiceError):
-    """Kafka refused a message for good. Unlike an outage, waiting does not mend it."""
+    """Kafka refused a message permanently. Unlike an outage, this does not pass with waiting."""
 
 
 ROLES = ("intake", "market", "recorder")

@@ -22,6 +22,8 @@ _SERVER = re.compile(r"(\[[0-9a-fA-F:]+\]|[\w.-]+):(\d{1,5})")
 
 
 class Config(Strict, frozen=True):
+    """The configuration that workers, clients and replays share."""
+
     kafka: str = ""
     prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9_-]{1,100}$")] = "cdna"
     partitions: Annotated[int, Meta(ge=1, le=10_000)] = 8
@@ -46,7 +48,7 @@ class Config(Strict, frozen=True):
     gateways: str = ""
 
     def __repr__(self) -> str:
-        return f"<Config for {self.kafka}>"  # Never the password, nor a node's URL.
+        return f"<Config for {self.kafka}>"  # Never show the password or a node's URL.
 
     @property
     def has_node(self) -> bool:
@@ -58,7 +60,10 @@ class Config(Strict, frozen=True):
         return LedgerLocation(file=Path(self.data, run, "chain.sqlite"))
 
     def domain(self) -> Domain:
-        """The ledger of the live markets. Without a `chain_id`, the node is asked."""
+        """Return the chain id and contract of the live markets' ledger.
+
+        If the ledger is on a node and `chain_id` is not set, this asks the node for it.
+        """
         if not (self.contract or self.has_node):
             return EMBEDDED
         if not self.contract or not (self.has_node or self.chain_id):
@@ -70,9 +75,11 @@ class Config(Strict, frozen=True):
             return ledger.domain
 
     def gateway_addresses(self) -> list[str]:
+        """Return the addresses that `gateways` lists, after checking that each is well formed."""
         return [as_address(each.strip(), "a gateway") for each in self.gateways.split(",") if each]
 
     def ssl_context(self) -> ssl.SSLContext | None:
+        """Return the TLS context for connections to Kafka, or None if TLS is off."""
         if not (self.tls or self.tls_ca_file or self.tls_cert_file):
             return None
         try:
@@ -89,7 +96,12 @@ class Config(Strict, frozen=True):
 def load_config(
     path: str | os.PathLike[str] | None = None, *, needs_kafka: bool = True, **options: Any
 ) -> Config:
-    """The defaults, then the file, then `CDNA_<FIELD>` variables, then `options` that are given."""
+    """Read and check the configuration.
+
+    Later sources override earlier ones: the defaults, the TOML file at `path` or `$CDNA_CONFIG`,
+    the `CDNA_<FIELD>` variables, and the `options` that are not None. With `needs_kafka`, a broker
+    must be given, and its address and `listen` must be well formed.
+    """
     path = path or os.environ.get("CDNA_CONFIG")
     fields = (
         msgspec.to_builtins(validated(read_toml(Path(path)), Config, str(path))) if path else {}
@@ -113,6 +125,7 @@ def load_config(
 
 
 def host_and_port(server: str) -> tuple[str, int]:
+    """Split `HOST:PORT` into its two parts. An IPv6 host loses its square brackets."""
     found = _SERVER.fullmatch(server)
     if not found or int(found[2]) > 65_535:
         raise InputError(f"{quoted(server)} is not HOST:PORT, such as 127.0.0.1:9092.")

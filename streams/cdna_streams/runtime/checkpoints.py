@@ -1,4 +1,4 @@
-"""A stage's state and its place in its log, saved together in Kafka for any worker to find."""
+"""Checkpoints: a stage's state and its offset, saved together in Kafka for any worker to load."""
 
 import zlib
 from hashlib import sha256
@@ -14,14 +14,18 @@ FORMAT_VERSION = 1
 
 
 class Checkpoint(NamedTuple):
+    """A stage's state after it has processed every message before `next_offset`."""
+
     next_offset: int
     state: bytes
 
     def pack(self) -> bytes:
+        """Return the stored form: a byte for the format's version, then compressed MessagePack."""
         return bytes([FORMAT_VERSION]) + zlib.compress(msgspec.msgpack.encode(self), 1)
 
     @staticmethod
     def unpack(data: bytes) -> "Checkpoint":
+        """Decode the result of `pack`, and refuse a format that this release does not know."""
         if data[0] != FORMAT_VERSION:
             raise InputError(
                 f"the workers' state has format {data[0]}, from a newer release. Upgrade."
@@ -30,6 +34,8 @@ class Checkpoint(NamedTuple):
 
 
 class _Chunk(msgspec.Struct, array_like=True):
+    """One message's worth of a packed checkpoint: piece `number` of `count`, counting from 0."""
+
     slot: int
     whole_sha256: bytes
     number: int
@@ -38,29 +44,33 @@ class _Chunk(msgspec.Struct, array_like=True):
 
 
 class Checkpoints:
-    """One log's checkpoints. They go to two sets of keys in turn.
+    """The checkpoints of one partition, kept in its own partition of the `state` topic.
 
-    Compaction keeps the newest chunk of each key, so a write that is cut short spoils one set and
-    leaves the other whole.
+    Checkpoints alternate between two sets of keys, called slots. Compaction keeps the newest chunk
+    of each key, so a write that is cut short spoils one slot and leaves the other complete.
     """
 
     def __init__(self, broker: Broker, log: Log) -> None:
         self._broker, self._slot = broker, 0
-        self._home = Log(Topic.STATE, log.partition * len(LOGS) + LOGS.index(log.topic))
+        self._state_log = Log(Topic.STATE, log.partition * len(LOGS) + LOGS.index(log.topic))
 
     def save(self, checkpoint: Checkpoint) -> None:
+        """Write the checkpoint to the slot that was not used last, and wait until Kafka has it."""
         data, slot = checkpoint.pack(), 1 - self._slot
         pieces, whole = chunks(data), sha256(data).digest()
         for number, piece in enumerate(pieces):
             chunk = _Chunk(slot, whole, number, len(pieces), piece)
             output = Output(Topic.STATE, f"{slot}/{number}", msgspec.msgpack.encode(chunk))
-            self._broker.send(output, self._home)
+            self._broker.send(output, self._state_log)
         self._broker.flush()
         self._slot = slot
 
     def newest(self) -> Checkpoint | None:
-        """The last that is whole, looked for in ever longer stretches from the end."""
-        end = self._broker.end_offsets([self._home])[self._home]
+        """Return the latest complete checkpoint, or None if there is none.
+
+        The search reads ever longer ranges of offsets, counted back from the end of the partition.
+        """
+        end = self._broker.end_offsets([self._state_log])[self._state_log]
         start, length = end, 2
         while start > 0:
             start, length = max(end - length, 0), length * 8
@@ -69,9 +79,10 @@ class Checkpoints:
         return None
 
     def _last_whole(self, start: int, end: int) -> bytes | None:
+        """Return the last checkpoint with all its chunks in this range, and remember its slot."""
         found: dict[tuple[int, bytes], dict[int, bytes]] = {}
         whole = None
-        for message in self._broker.read(self._home, start, end):
+        for message in self._broker.read(self._state_log, start, end):
             chunk = msgspec.msgpack.decode(message.value, type=_Chunk)
             pieces = found.setdefault((chunk.slot, chunk.whole_sha256), {})
             pieces[chunk.number] = chunk.data

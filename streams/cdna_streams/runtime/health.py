@@ -1,4 +1,4 @@
-"""A worker's /health and /metrics."""
+"""The HTTP server for a worker's `/health` and `/metrics`."""
 
 import json
 import threading
@@ -15,10 +15,16 @@ from cdna_streams.kafka.config import host_and_port
 
 @contextmanager
 def serve_health(listen: str, trouble: Callable[[], str | None]) -> Iterator[str]:
-    """Serve on a thread of its own, and give the address."""
+    """Serve `/health` and `/metrics` on a background thread, and yield the `HOST:PORT` in use.
+
+    `trouble` returns why the worker is unhealthy, or None if it is healthy.
+    """
 
     class Handler(MetricsHandler):
+        """Prometheus's request handler, extended with `/health`."""
+
         def do_GET(self) -> None:  # noqa: N802
+            """Answer `/metrics` or `/health`, and any other path with 404."""
             path = self.path.partition("?")[0]
             if path == "/metrics":
                 super().do_GET()

@@ -1,4 +1,4 @@
-"""Logs as JSON lines on standard error."""
+"""Logging as JSON lines on standard error."""
 
 import json
 import logging
@@ -8,7 +8,10 @@ _STANDARD = {*logging.makeLogRecord({}).__dict__, "message"}
 
 
 class _JsonLines(logging.Formatter):
+    """Formats each log record as a JSON object on one line."""
+
     def format(self, record: logging.LogRecord) -> str:
+        """Return the record as JSON, with its `extra` fields if this project logged it."""
         line = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),
@@ -23,7 +26,7 @@ class _JsonLines(logging.Formatter):
 
 
 def log_as_json() -> None:
-    """Our own notes, and the libraries' warnings."""
+    """Log as JSON lines: this package's messages from INFO up, and all others from WARNING up."""
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonLines())
     logging.basicConfig(level=logging.WARNING, handlers=[handler])

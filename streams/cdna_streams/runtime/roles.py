@@ -14,12 +14,13 @@ from cdna_streams.wire.topics import Topic
 
 
 def work_as_intake(config: Config) -> None:
+    """Run an intake worker, which checks clients' messages, until it is stopped."""
     with closing(Broker(config)) as broker:
         run_worker(broker, "intake", [Topic.BIDS, Topic.REPORTS], lambda saved: IntakeStage())
 
 
 def work_as_market(config: Config, settings: Settings) -> None:
-    """`settings` are for the live markets that this worker founds."""
+    """Run a market worker until it is stopped. New live markets that it founds get `settings`."""
     from cdna_streams.stages.market.ledger_reader import LedgerReader
     from cdna_streams.stages.market.stage import MarketStage
 
@@ -36,6 +37,11 @@ def work_as_market(config: Config, settings: Settings) -> None:
 
 
 def work_as_recorder(config: Config, key: Key | None) -> None:
+    """Run a recorder worker until it is stopped.
+
+    `key` is the operator's key for a node, and is checked before work begins. A development chain
+    needs none.
+    """
     from cdna_ledger.chain.node import connect, operate_node
     from cdna_ledger.chain.operator_key import key_for_chain
     from cdna_streams.stages.recorder.ledger_writer import LedgerWriter
@@ -55,7 +61,7 @@ def work_as_recorder(config: Config, key: Key | None) -> None:
 
 
 def _warm_up(settings: Settings) -> None:
-    """Load or compile the kernels now, and not while the first clients wait."""
+    """Load or compile the kernels at start-up, so that the first clients do not wait for it."""
     engine = Engine("warm-up", settings, origin_s=0)
     for number, user in enumerate(("buyer", "seller")):
         engine.apply(Register(user, f"0x{number:040}"))

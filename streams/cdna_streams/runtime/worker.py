@@ -27,8 +27,11 @@ logger = logging.getLogger(__name__)
 def run_worker(
     broker: Broker, role: str, topics: Sequence[Topic], make_stage: StageFactory
 ) -> None:
-    """Work until SIGTERM or SIGINT. An unexpected error ends the worker, and skips no message."""
-    gc.freeze()  # Or every full collection would walk all that was imported.
+    """Run a stage on this worker's share of the partitions of `topics`, until SIGTERM or SIGINT.
+
+    An unexpected error ends the worker, so that no message is skipped.
+    """
+    gc.freeze()  # Otherwise every full garbage collection would scan all imported objects.
     manager = PartitionManager(broker, make_stage)
     with (
         serve_health(broker.config.listen, lambda: manager.trouble) as address,
@@ -40,6 +43,8 @@ def run_worker(
 
 
 class _Worker:
+    """Connects Faust's event loop to the partition manager, which runs on a thread of its own."""
+
     def __init__(
         self, broker: Broker, role: str, manager: PartitionManager, thread: ThreadPoolExecutor
     ) -> None:
@@ -47,6 +52,7 @@ class _Worker:
         self._failure: BaseException | None = None
 
     async def run(self, topics: Sequence[Topic]) -> None:
+        """Consume `topics` until the worker stops, then raise the first failure, if any."""
         app = self._app(topics)
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, self._manager.stopping.set)
@@ -59,12 +65,13 @@ class _Worker:
         starting.cancel()
         if self._failure is None:
             await asyncio.get_running_loop().run_in_executor(self._thread, self._manager.end)
-        with suppress(Exception):  # Leaving the group is a courtesy: it spares others the timeout.
+        with suppress(Exception):  # Leaving the group only spares the others a session timeout.
             await asyncio.wait_for(app.stop(), _STOP_S)
         if self._failure:
             raise self._failure
 
     def _app(self, topics: Sequence[Topic]) -> Any:
+        """Build the Faust application that passes messages and assignments to the manager."""
         broker = self._broker
         app = faust_app(broker.group(self._role), broker.config)
 
@@ -91,7 +98,10 @@ class _Worker:
         await asyncio.wrap_future(self._thread.submit(self._guarded, work, *arguments))
 
     def _guarded(self, work: Callable[..., None], *arguments: object) -> None:
-        """Keeps errors from Faust, which would log them and go on with the next message."""
+        """Call `work` unless the worker is stopping, and stop the worker if it raises.
+
+        Faust must not see the error, because it would log it and go on with the next message.
+        """
         try:
             if not self._manager.stopping.is_set():
                 work(*arguments)
@@ -104,11 +114,17 @@ class _Worker:
 
 
 class _DisklessApp(faust.App):
+    """A Faust application that writes nothing to disk."""
+
     def _create_directories(self) -> None:
-        """They are for tables, and there are none."""
+        """Create no directories: Faust needs them only for tables, and the workers use none."""
 
 
 def faust_app(group: str, config: Config) -> Any:
+    """Return a Faust application in consumer group `group` that reads messages as raw bytes.
+
+    It creates no topics and serves no web view.
+    """
     credentials: Any = config.ssl_context()
     if config.sasl_username:
         credentials = faust.SASLCredentials(

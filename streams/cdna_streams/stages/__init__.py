@@ -1,1 +1,1 @@
-"""The processors' logic. Each stage is a state machine over one ordered log."""
+"""The workers' logic. Each stage is a state machine over the messages of one partition."""

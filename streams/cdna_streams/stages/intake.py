@@ -1,4 +1,4 @@
-"""Intake: lets well-formed events into their market's journal, and rejects the rest."""
+"""The intake stage: passes well-formed events to their market's journal, and rejects the rest."""
 
 import re
 from itertools import accumulate
@@ -27,7 +27,7 @@ from cdna_streams.wire.messages import (
 from cdna_streams.wire.topics import MAX_MESSAGE_BYTES, Message, Output, Topic
 
 _STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
-_CARRIES = {
+_ALLOWED = {
     Topic.BIDS: set(get_args(Sent)) - {events.Report},
     Topic.REPORTS: {events.Report, Open, Close},
 }
@@ -36,17 +36,25 @@ _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 
 
 class _Versioned(msgspec.Struct):
+    """Only the `version` of a message, which can be read whatever its other fields are."""
+
     version: Any = VERSION
 
 
 _read_request = msgspec.json.Decoder(Request).decode
-_read_list = msgspec.json.Decoder(list[Raw]).decode  # So that a bad event spoils no other.
+_read_list = msgspec.json.Decoder(list[Raw]).decode  # One bad event must not spoil the rest.
 _read_events = msgspec.json.Decoder(list[Sent]).decode
 _read_event = msgspec.json.Decoder(Sent).decode
 
 
 class IntakeStage(Stage):
+    """Checks the format and the signatures of clients' messages. It keeps no state."""
+
     def take(self, message: Message) -> list[Output]:
+        """Return a rejection for each bad event, and one journal entry with the good events.
+
+        A message that is unreadable, too large or wrongly signed gets a single rejection.
+        """
         source, topic, about = f"{message.log}/{message.offset}", message.log.topic, None
         try:
             request, sent = _request(message.value)
@@ -56,7 +64,7 @@ class IntakeStage(Stage):
             return [rejection(source, refused.reason, refused.detail, about, message.value)]
 
         outputs = []
-        for index, raw in enumerate(() if _all_plainly_right(request, topic) else sent):
+        for index, raw in enumerate(() if _all_valid_orders(request, topic) else sent):
             try:
                 _check(raw, topic, request)
             except RefusedError as refused:
@@ -81,6 +89,7 @@ class IntakeStage(Stage):
 
 
 def _request(value: bytes) -> tuple[Request, list[Raw]]:
+    """Decode a message into its request and its still undecoded events, or refuse it."""
     if len(value) > MAX_MESSAGE_BYTES:
         raise RefusedError(Refusal.OVERSIZED, f"a message has at most {MAX_MESSAGE_BYTES:,} bytes")
     try:
@@ -92,27 +101,31 @@ def _request(value: bytes) -> tuple[Request, list[Raw]]:
         raise RefusedError(Refusal.OVERSIZED, f"a message has at most {MAX_EVENTS:,} events")
     if not sent:
         raise RefusedError(Refusal.MALFORMED, "the message has no events")
-    if request.run.endswith("\n"):  # Which a pattern's $ lets pass.
+    if request.run.endswith("\n"):  # The $ in the pattern of `Run` allows a final line break.
         raise RefusedError(Refusal.MALFORMED, "the name of the run ends in a line break")
     return request, sent
 
 
-def _all_plainly_right(request: Request, topic: Topic) -> bool:
-    """Spares a batch of orders the check of one event at a time, which reports always need."""
+def _all_valid_orders(request: Request, topic: Topic) -> bool:
+    """Return whether this is a batch on `bids` in which every event is valid and allowed there.
+
+    Such a batch need not be checked one event at a time. Reports always must be, for their proofs.
+    """
     try:
         return (
-            topic == Topic.BIDS and set(map(type, _read_events(request.events))) <= _CARRIES[topic]
+            topic == Topic.BIDS and set(map(type, _read_events(request.events))) <= _ALLOWED[topic]
         )
     except _UNREADABLE:
         return False
 
 
 def _check(raw: Raw, topic: Topic, request: Request) -> None:
+    """Refuse an event that is malformed, on the wrong topic, or a report without a valid proof."""
     try:
         event = _read_event(raw)
     except _UNREADABLE as error:
         raise _refusal(b"[[" + raw, error) from None
-    if type(event) not in _CARRIES[topic]:
+    if type(event) not in _ALLOWED[topic]:
         raise RefusedError(Refusal.WRONG_TOPIC, "reports go to reports, and all else to bids")
     if type(event) is events.Report:
         if (proof := event.proof) is None:
@@ -128,7 +141,10 @@ def _check_signature(digest: bytes, signature: str, address: str) -> None:
 
 
 def _other_version(value: bytes) -> RefusedError | None:
-    """Looked for first, since another version may differ in any field."""
+    """Return a refusal if the message has another version, and otherwise None.
+
+    This is tried before other explanations, since another version may differ in any field.
+    """
     try:
         version = msgspec.json.decode(value, type=_Versioned).version
     except _UNREADABLE:
@@ -138,6 +154,7 @@ def _other_version(value: bytes) -> RefusedError | None:
 
 
 def _refusal(text: bytes, error: Exception) -> RefusedError:
+    """Return the refusal that best explains why `text` failed to decode with `error`."""
     steps = (1 if mark in b"[{" else -1 for mark in _STRING.sub(b"", text) if mark in b"[{]}")
     if max(accumulate(steps), default=0) > MAX_DEPTH:
         return RefusedError(Refusal.TOO_DEEP, f"a message nests at most {MAX_DEPTH} levels deep")

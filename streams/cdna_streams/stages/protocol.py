@@ -6,18 +6,25 @@ from cdna_streams.wire.topics import Message, Output
 
 
 class Stage(ABC):
-    """The same messages always give the same outputs, so work can be done again after a crash."""
+    """A deterministic state machine over the messages of one partition.
+
+    The same messages always give the same outputs, so work can be repeated after a crash.
+    """
 
     @abstractmethod
     def take(self, message: Message) -> list[Output]:
-        """Process the next message of the log, and return what to send."""
+        """Process the partition's next message, and return the messages to send."""
 
     def due(self, now_s: float) -> list[Output]:
-        """Whatever depends on the clock or on a chain. It takes effect by way of a log."""
+        """Return the outputs that depend on the clock or on a chain, at the Unix time `now_s`.
+
+        Such an output takes effect only when a stage reads it from a topic, which keeps `take`
+        deterministic.
+        """
         return []
 
     def save(self) -> bytes:
-        """State from which the stage's constructor goes on."""
+        """Return the stage's state, from which its constructor can resume."""
         return b""
 
     def close(self) -> None:  # noqa: B027

@@ -18,13 +18,13 @@ _Order = events.Register | events.Bid | events.Offer | events.Withdraw | events.
 
 
 class Bids(Envelope, frozen=True, kw_only=True):
-    """A message on the topic bids."""
+    """A signed message on the `bids` topic: registrations, orders, withdrawals, channel changes."""
 
     events: Annotated[list[_Order], _BATCH]
 
 
 class SignedReport(events.Event, frozen=True, tag="report"):
-    """The share of a trade that the other side delivered, or paid."""
+    """A signed report of the share of a trade that the other side delivered or paid."""
 
     user: Id
     trade: Count
@@ -33,13 +33,13 @@ class SignedReport(events.Event, frozen=True, tag="report"):
 
 
 class Reports(Envelope, frozen=True, kw_only=True):
-    """A message on the topic reports."""
+    """A signed message on the `reports` topic, with one or more reports on trades."""
 
     events: Annotated[list[SignedReport], _BATCH]
 
 
 def schemas() -> dict[str, dict[str, Any]]:
-    """By the topic that each describes."""
+    """Return the JSON Schema of each public topic's messages, by the topic's name."""
     kinds = {
         "bids": Bids,
         "reports": Reports,

@@ -25,7 +25,7 @@ from cdna_streams.wire.topics import MAX_MESSAGE_BYTES, Output, Topic, market_ke
 
 VERSION: Literal[1] = 1
 LIVE = "live"
-"""The run whose rounds close on the clock. Any other is a replay."""
+"""The name of the run whose rounds close on the clock. Any other run is a replay."""
 MAX_EVENTS = 5000
 MAX_DEPTH = 8
 
@@ -36,7 +36,7 @@ _T = TypeVar("_T")
 
 
 class ReplayControl(Event, frozen=True):
-    """What a replay sends in place of a clock. Not public."""
+    """An event with which a replay drives a market, in place of a clock. These are not public."""
 
 
 class Open(ReplayControl, frozen=True):
@@ -46,13 +46,13 @@ class Open(ReplayControl, frozen=True):
     origin_s: Annotated[int, Meta(ge=0, le=LAST_TIME_S)]
     chain: ChainKind = "embedded"
     base: Count = 0
-    """How many batches the ledger has from before, whose markets go on."""
+    """How many batches the ledger already holds. Markets recorded in them continue from there."""
     archive: bool = False
-    """Whether to send each round's snapshot and result."""
+    """Whether to send each round's snapshot and result to the `rounds` topic."""
 
 
 class Close(ReplayControl, frozen=True):
-    """Close a replay's round, once this has come by both topics."""
+    """Close a replay's round, once this event has arrived on both `bids` and `reports`."""
 
     round: Annotated[int, Meta(ge=0, le=LAST_TIME_S)]
 
@@ -65,6 +65,8 @@ Sent = events.Input | Open | Close | End
 
 
 class Envelope(Strict, frozen=True, kw_only=True, omit_defaults=True):
+    """The fields that every message to a market has besides its events."""
+
     version: Literal[1]
     market: Market = DEFAULT_MARKET
     run: Run = LIVE
@@ -75,19 +77,20 @@ class Envelope(Strict, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Request(Envelope, frozen=True, kw_only=True):
-    """A message to a market: one event, or a batch."""
+    """A signed message to a market, with one event or a batch of them."""
 
     events: Raw
-    """Still as text, which is what the signature covers."""
+    """The events as undecoded JSON, because the signature covers that exact text."""
 
     def digest(self, topic: Topic) -> bytes:
+        """Return the hash that the sender must have signed to send this message on `topic`."""
         return message_digest(
             self.ledger, topic, self.run, self.market, self.sequence, bytes(self.events)
         )
 
 
 class Result(msgspec.Struct, frozen=True, kw_only=True):
-    """What a round's close brought. A large round comes in several parts."""
+    """What a market announces when it closes a round. A large round comes in several parts."""
 
     version: Literal[1]
     market: str
@@ -101,7 +104,7 @@ class Result(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Rejection(msgspec.Struct, frozen=True, kw_only=True):
-    """A message, or one event of it, that had no effect."""
+    """A notice that a message, or one event in it, had no effect, and the reason why."""
 
     version: Literal[1]
     id: str
@@ -115,7 +118,11 @@ class Rejection(msgspec.Struct, frozen=True, kw_only=True):
 def rejection(
     source: str, reason: Refusal, detail: str, about: tuple[str, str] | None, excerpt: bytes = b""
 ) -> Output:
-    """`about` is the run and the market, if they are known."""
+    """Build a message for the `rejected` topic.
+
+    `source` identifies what was rejected, and becomes the rejection's id. `about` is the run and
+    the market, if they are known. `excerpt` is the rejected text, of which the start is quoted.
+    """
     run, market = about or (None, None)
     rejected = Rejection(
         version=VERSION,
@@ -132,7 +139,10 @@ def rejection(
 
 
 def portions(items: Sequence[_T]) -> Iterator[tuple[Sequence[_T], bytes]]:
-    """`items` in runs that each fit a message, with their JSON. There is always at least one."""
+    """Split `items` into slices that each fit in a message, and yield each with its JSON.
+
+    There is always at least one slice, even if `items` is empty.
+    """
     start, length = 0, MAX_EVENTS
     while True:
         part = items[start : start + length]

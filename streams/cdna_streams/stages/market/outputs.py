@@ -1,4 +1,4 @@
-"""A closed round as the messages that tell of it."""
+"""Turns a closed round into the messages that announce it and archive it."""
 
 from typing import Any
 
@@ -16,18 +16,22 @@ from cdna_streams.wire.topics import Output, Topic, chunks, market_key
 
 
 def result_outputs(run: str, result: RoundResult, time_s: int) -> list[Output]:
+    """Return a round's messages for `scores` and `matches`, and a rejection if it was overloaded.
+
+    `time_s` is when the round begins. Every round has a message on `matches`, even an empty one.
+    """
     market, number, _ = result.round
     key, outputs = market_key(run, market), []
     if result.overload:
         outputs.append(
             rejection(f"{key}/{number}", Refusal.OVERLOADED, result.overload, (run, market))
         )
-    told: dict[Topic, list[events.Notice]] = (
+    by_topic: dict[Topic, list[events.Notice]] = (
         {Topic.SCORES: [*result.scores]} if result.scores else {}
     )
-    told[Topic.MATCHES] = [*result.matches, *result.unmatched]
-    for topic, notices in told.items():
-        parts: list[Any] = [Raw(text) for _, text in portions(notices)]  # Encoded once.
+    by_topic[Topic.MATCHES] = [*result.matches, *result.unmatched]
+    for topic, notices in by_topic.items():
+        parts: list[Any] = [Raw(text) for _, text in portions(notices)]  # Avoids encoding twice.
         for index, part in enumerate(parts):
             message = Result(
                 version=VERSION,
@@ -45,5 +49,6 @@ def result_outputs(run: str, result: RoundResult, time_s: int) -> list[Output]:
 
 
 def archive_outputs(run: str, result: RoundResult) -> list[Output]:
+    """Return the round's snapshot and result as messages for the `rounds` topic."""
     (market, number, _), pieces = result.round, chunks(pack_round(result.clearing))
     return [entry(Archived(run, market, number, n, len(pieces), p)) for n, p in enumerate(pieces)]

@@ -1,4 +1,4 @@
-"""One market's desk: its engine, and the rules for what reaches it and when a round closes."""
+"""A market session: one engine, with the rules for what reaches it and when its rounds close."""
 
 import time
 
@@ -16,30 +16,39 @@ from cdna_streams.wire.messages import LIVE, Close, End, ReplayControl, Sent, po
 from cdna_streams.wire.topics import Output, Topic
 
 _URGENT_EVERY = 2
-"""Of the rounds that a market may run ahead, it hurries the recorder after each half."""
+"""A market sends an urgent entry to the recorder once in `rounds_ahead // _URGENT_EVERY` rounds."""
 
 
 class SessionState(msgspec.Struct):
+    """What a checkpoint holds of a market session, apart from its engine."""
+
     run: str
     destination: Destination
     rounds_ahead: int
     archive: bool
     gateways: list[str]
     sequences: dict[str, int] = {}
-    """The last of each sender on each topic."""
+    """The last sequence number of each sender on each topic, keyed by `TOPIC/SENDER`."""
     asked: dict[Topic, int] = {}
-    """The round that each topic has asked to close."""
+    """The round that a replay last asked to close, on each topic."""
     unrecorded: list[int] = []
+    """The rounds that were sent to the recorder and are not yet known to be on the chain."""
     rounds_sent: int = 0
     entries_sent: int = 0
     ended: bool = False
 
 
 class MarketSession:
+    """Runs one market: authorises events, applies them to its engine, and closes its rounds."""
+
     def __init__(self, state: SessionState, engine: Engine) -> None:
         self.state, self.engine = state, engine
 
     def take(self, accepted: Accepted, sent: list[Sent | None]) -> list[Output]:
+        """Apply a message's events, and return any rejections and the outputs of closed rounds.
+
+        `sent` holds the decoded events of `accepted`, with None for each that intake rejected.
+        """
         try:
             self._admit(accepted)
         except RefusedError as refused:
@@ -59,15 +68,20 @@ class MarketSession:
         return outputs
 
     def tick(self, number: int) -> list[Output]:
-        """Close a live round, unless the recorder is too far behind: then its orders wait."""
+        """Close round `number`, and return its outputs.
+
+        Do nothing if that round is already past, or if the recorder is too far behind. The orders
+        then wait for a later close.
+        """
         return self._close(number) if self._may_close(number) else []
 
     def recorded(self, number: int) -> list[Output]:
+        """Note that rounds up to `number` are on the chain, and close a round that was waiting."""
         self.state.unrecorded = [each for each in self.state.unrecorded if each > number]
         return self._close_if_asked()
 
     def _admit(self, accepted: Accepted) -> None:
-        """A signed message counts on one ledger, and once."""
+        """Refuse a message that was signed for another ledger, or whose sequence is not new."""
         if accepted.domain != (domain := self.state.destination.domain):
             raise RefusedError(Refusal.WRONG_LEDGER, f"this market records to {domain}")
         sender = f"{accepted.topic}/{accepted.sender}"
@@ -77,7 +91,11 @@ class MarketSession:
         self.state.sequences[sender] = accepted.sequence
 
     def _authorise(self, event: Sent, sender: str) -> None:
-        """A user speaks for itself alone, and its first order registers it. Reports bear proof."""
+        """Refuse an event that `sender`, who is not a gateway, may not send.
+
+        A user may act only for itself, and its first order registers it. Anyone may pass on a
+        report, since a report carries its author's proof.
+        """
         match event:
             case events.Report():
                 return
@@ -94,6 +112,7 @@ class MarketSession:
             raise RefusedError(Refusal.NOT_ALLOWED, f"{sender} is neither this user nor a gateway")
 
     def _control(self, event: ReplayControl, topic: Topic) -> list[Output]:
+        """Act on a replay control event. An `Open` does nothing, since the market is open."""
         if self.state.run == LIVE or self.state.ended:
             raise RefusedError(Refusal.NOT_ALLOWED, "only a replay in progress steers its rounds")
         match event:
@@ -108,7 +127,10 @@ class MarketSession:
         return []
 
     def _close_if_asked(self) -> list[Output]:
-        """Only when both topics have asked is the journal sure to hold all that came before."""
+        """Close the latest round that a replay has asked to close on both `bids` and `reports`.
+
+        Only when both topics have asked is the journal sure to hold every event sent before.
+        """
         number = min(self.state.asked.get(topic, -1) for topic in (Topic.BIDS, Topic.REPORTS))
         return self.tick(number)
 
@@ -128,6 +150,7 @@ class MarketSession:
         return outputs
 
     def _for_recorder(self, result: RoundResult) -> list[Output]:
+        """Return the round's records as entries for the recorder, and count it as unrecorded."""
         state, (_, number, records) = self.state, result.round
         if not records:
             return []

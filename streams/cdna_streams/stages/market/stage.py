@@ -1,4 +1,4 @@
-"""The market stage: leads each entry of a journal to its market's desk, once."""
+"""The market stage: passes each entry of the journal to its market's session, exactly once."""
 
 import msgspec
 
@@ -18,17 +18,29 @@ _read_events = msgspec.json.Decoder(list[Sent | None]).decode
 
 
 class _State(msgspec.Struct):
+    """What a checkpoint holds of the market stage."""
+
     last_offsets: dict[str, int] = {}
-    """In each log that intake reads. After a crash, intake passes messages on again."""
+    """The last offset taken from each partition that intake reads.
+
+    After a crash, intake passes some messages on again, and these offsets reveal the duplicates.
+    """
     waiting: dict[str, list[entries.Accepted]] = {}
-    """For each live market that is not founded yet."""
+    """The messages held back for each live market that is not founded yet."""
     ended: set[str] = set()
+    """The keys of the replays' markets that have ended."""
     sessions: dict[str, tuple[SessionState, bytes]] = msgspec.field(default={}, name="desks")
-    """As last saved."""
+    """Each session's state and saved engine, by market key. It is filled only in a checkpoint.
+
+    It is stored under the name "desks" because version 1 checkpoints use that name.
+    """
 
 
 class MarketStage(Stage):
-    """The markets of one partition. A new live market gets `settings`, and then keeps them."""
+    """Runs the markets of one partition of the journal.
+
+    A new live market gets `settings`, and keeps them from then on.
+    """
 
     def __init__(
         self, saved: bytes | None, settings: Settings, ledgers: LedgerReader, rounds_ahead: int
@@ -45,6 +57,7 @@ class MarketStage(Stage):
         self._unrecorded = 0
 
     def take(self, message: Message) -> list[Output]:
+        """Apply a journal entry to its market, and return the messages that result."""
         taken = entries.read_journal(message.value)
         key = market_key(taken.run, taken.market)
         session = self._sessions.get(key)
@@ -69,6 +82,7 @@ class MarketStage(Stage):
         return []
 
     def due(self, now_s: float) -> list[Output]:
+        """Return journal entries that found live markets, update gateways and close due rounds."""
         self._count_unrecorded(
             sum(len(session.state.unrecorded) for session in self._sessions.values())
         )
@@ -97,15 +111,18 @@ class MarketStage(Stage):
         return outputs
 
     def save(self) -> bytes:
+        """Return the stage's state, with every session and its engine, as MessagePack."""
         sessions = {
             key: (session.state, session.engine.save()) for key, session in self._sessions.items()
         }
         return msgspec.msgpack.encode(msgspec.structs.replace(self._state, sessions=sessions))
 
     def close(self) -> None:
+        """Take this partition's rounds out of the metric of unrecorded rounds."""
         self._count_unrecorded(0)
 
     def _is_new(self, accepted: entries.Accepted) -> bool:
+        """Return whether the client's message is seen for the first time, and note its offset."""
         log = f"{accepted.topic}/{accepted.partition}"
         if accepted.offset <= self._state.last_offsets.get(log, -1):
             return False
@@ -113,6 +130,7 @@ class MarketStage(Stage):
         return True
 
     def _deliver(self, key: str, accepted: entries.Accepted) -> list[Output]:
+        """Pass a message to its session. Without one, hold it back or open a replay's market."""
         sent = _read_events(accepted.events)
         if key not in self._sessions:
             if accepted.run == LIVE:
@@ -130,6 +148,7 @@ class MarketStage(Stage):
     def _open(
         self, key: str, accepted: entries.Accepted, first: Sent | None
     ) -> tuple[Refusal, str] | None:
+        """Open a replay's market from its first event, or return why that is refused."""
         if key in self._state.ended:
             return Refusal.REPEATED_MESSAGE, "the replay of this market has ended"
         if not isinstance(first, Open):
@@ -163,7 +182,7 @@ class MarketStage(Stage):
         )
 
     def _round_reached(self, key: str, session: MarketSession, now_s: float) -> int | None:
-        """The round that began since the last look, if the market has anything to do in it."""
+        """Return the round that began since the last call, if the market has work to do in it."""
         charter = session.engine.charter
         number = int(now_s - charter.origin_s) // charter.round_s
         awaited = self._next_round.get(key, number + 1)
@@ -171,5 +190,6 @@ class MarketStage(Stage):
         return number if number >= awaited and not session.engine.idle else None
 
     def _count_unrecorded(self, rounds: int) -> None:
+        """Set this stage's part of the gauge, which all of a worker's partitions add to."""
         metrics.UNRECORDED_ROUNDS.inc(rounds - self._unrecorded)
         self._unrecorded = rounds

@@ -1,4 +1,4 @@
-"""The chains that a recorder writes: one for each run."""
+"""Writes a recorder's batches to the ledgers, of which each run has one."""
 
 import logging
 import time
@@ -21,7 +21,10 @@ logger = logging.getLogger(__name__)
 
 
 class LedgerWriter:
-    """A chain that lacks older batches, as on an empty disk, gets them again from Kafka."""
+    """Submits each run's batches to its ledger, on an embedded chain or on a node.
+
+    If a chain lacks older batches, as on an empty disk, they are read again from Kafka.
+    """
 
     def __init__(self, broker: Broker, key: Key | None) -> None:
         self._broker, self._key = broker, key
@@ -29,6 +32,12 @@ class LedgerWriter:
         self._next_try: dict[str, float] = {}
 
     def confirm(self, run: str, destination: Destination, pending: list[Sealed]) -> int:
+        """Send the batches that the run's chain lacks, and return how many are confirmed on it.
+
+        `pending` holds the latest batches in order, and must not be empty. The result is 0 if the
+        chain is out of reach, or if it is too soon to try again. For a run without a chain, every
+        batch counts as confirmed.
+        """
         first, end = pending[0].sequence, pending[-1].sequence + 1
         if destination.chain == "none":
             return end
@@ -48,7 +57,11 @@ class LedgerWriter:
         return count
 
     def _embedded(self, run: str, first: int, end: int, batch_at: BatchAt) -> int:
-        """Held only while it is written, so that it can be settled, or move to another recorder."""
+        """Write the batches to the run's embedded chain, and return how many are confirmed.
+
+        The chain is locked only while it is written, so that in between it can be settled, or be
+        taken over by another recorder.
+        """
         location = self._broker.config.embedded_chain(run)
         folder = location.file.parent
         folder.mkdir(parents=True, exist_ok=True)
@@ -62,6 +75,7 @@ class LedgerWriter:
                 raise
 
     def _submitter(self, run: str, destination: Destination, first: int) -> NodeSubmitter:
+        """Return the run's submitter for the node. The first call checks the chain and the key."""
         if run not in self._submitters:
             config = self._broker.config
             if not config.has_node:
@@ -79,13 +93,14 @@ class LedgerWriter:
         return self._submitters[run]
 
     def _batches(self, run: str, pending: list[Sealed]) -> BatchAt:
+        """Return a function that finds a batch by sequence number, in `pending` or in Kafka."""
         older = self._sealed(run)
 
         def batch_at(sequence: int) -> Batch:
             nonlocal older
             if sequence >= pending[0].sequence:
                 found: Sealed | None = pending[sequence - pending[0].sequence]
-            else:  # Mostly asked for in order, so the last search goes on.
+            else:  # Older batches are mostly requested in order, so continue the last search.
                 found = next((each for each in older if each.sequence == sequence), None)
                 if found is None:
                     older = self._sealed(run)
@@ -97,6 +112,7 @@ class LedgerWriter:
         return batch_at
 
     def _sealed(self, run: str) -> Iterator[Sealed]:
+        """Yield the run's sealed batches from the start of the `batches` topic."""
         self._broker.flush()
         log = self._broker.log_of(Topic.BATCHES, run)
         for message in self._broker.read(log, 0, self._broker.end_offsets([log])[log]):

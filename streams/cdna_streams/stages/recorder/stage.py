@@ -1,7 +1,7 @@
-"""The recorder stage: seals each run's records into batches, and sees them onto its chain.
+"""The recorder stage: seals each run's records into batches, and puts them on the run's chain.
 
-Where a batch is cut follows from the log alone, so a recorder that does its work again seals the
-same batches. The contract then takes each sequence number once.
+Where a batch ends depends only on the partition's messages, so a recorder that repeats its work
+seals the same batches. The contract then accepts each sequence number only once.
 """
 
 from typing import Protocol
@@ -18,10 +18,15 @@ from cdna_streams.wire.messages import LIVE, rejection
 from cdna_streams.wire.topics import Message, Output
 
 _FULL_BYTES = MAX_PAYLOAD_BYTES - 4096
-"""Short of the limit, so that the parts' headers do not spill into a batch of their own."""
+"""The size at which a batch is sealed.
+
+It is below the limit, so that the headers of the parts do not spill into a batch of their own.
+"""
 
 
 class Chains(Protocol):
+    """What the recorder stage needs of the ledgers. `LedgerWriter` provides it."""
+
     def confirm(
         self, run: str, destination: entries.Destination, pending: list[entries.Sealed]
     ) -> int:
@@ -29,23 +34,31 @@ class Chains(Protocol):
 
 
 class _Run(msgspec.Struct):
+    """What a checkpoint holds of one run's progress."""
+
     destination: entries.Destination
     sealed: int
+    """The sequence number of the next batch to be sealed."""
     entries_taken: dict[str, int] = {}
+    """The number of the last `Records` entry taken from each market."""
     unfinished: dict[str, list[Record]] = {}
+    """For each market, the records so far of a round whose last entry has not arrived."""
     unsealed: list[Round] = []
     unsealed_bytes: int = 0
     pending: list[entries.Sealed] = []
-    """Sealed, and not yet known to be on the chain."""
+    """The batches that are sealed, but not yet known to be on the chain."""
 
 
 class RecorderStage(Stage):
+    """Records the runs of one partition. Records wait `flush_s` for their batch to fill."""
+
     def __init__(self, saved: bytes | None, chains: Chains, flush_s: float) -> None:
         self._chains, self._flush_s = chains, flush_s
         self._runs = msgspec.msgpack.decode(saved, type=dict[str, _Run]) if saved else {}
         self._flush_at: dict[str, float] = {}
 
     def take(self, message: Message) -> list[Output]:
+        """Take records or a flush, and return the batches that this seals. Drop duplicates."""
         taken = entries.read_records(message.value)
         if isinstance(taken, entries.Flush):
             return self._seal(taken.run)
@@ -59,6 +72,7 @@ class RecorderStage(Stage):
         return self._add_round(run, taken) if taken.completes_round else []
 
     def due(self, now_s: float) -> list[Output]:
+        """Ask to flush records that have waited long enough, and submit the pending batches."""
         outputs = []
         for name, run in self._runs.items():
             if run.unsealed and now_s >= self._flush_at.setdefault(name, now_s + self._flush_s):
@@ -69,6 +83,7 @@ class RecorderStage(Stage):
         return outputs
 
     def save(self) -> bytes:
+        """Return the progress of every run, as MessagePack."""
         return msgspec.msgpack.encode(self._runs)
 
     def _add_round(self, run: _Run, taken: entries.Records) -> list[Output]:
@@ -82,6 +97,7 @@ class RecorderStage(Stage):
         return outputs
 
     def _seal(self, name: str) -> list[Output]:
+        """Pack the run's unsealed rounds into batches, and return them for the `batches` topic."""
         run, packer = self._runs[name], Packer()
         batches = [
             batch for round_ in run.unsealed for batch in packer.add(round_)
@@ -95,6 +111,7 @@ class RecorderStage(Stage):
         return list(map(entries.entry, sealed))
 
     def _confirm(self, name: str, run: _Run) -> list[Output]:
+        """Submit the pending batches, and tell each market which of its rounds are on the chain."""
         try:
             count = self._chains.confirm(name, run.destination, run.pending)
         except (InputError, FaultError) as error:
