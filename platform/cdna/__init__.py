@@ -28,7 +28,7 @@ __all__ = [
     "register_scheme",
 ]
 
-# Imported on first use, so that `cdna --help` does not wait for NumPy and Numba.
+# These names are imported on first use, so that `cdna --help` does not wait for NumPy and Numba.
 _MODULE_OF = {
     "Clearing": "cdna.clearing",
     "Links": "cdna.schemes.ranking",

@@ -1,4 +1,4 @@
-"""Clearing one snapshot: the library's front door."""
+"""Clearing one snapshot: run a scheme on it, check the result, and present it."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -22,10 +22,10 @@ _PROMISES_STABILITY = "distributed"
 
 
 class Matched(NamedTuple):
-    """The matches in the order of their buyers, with parties as positions in the snapshot."""
+    """The matches, sorted by buyer. Buyers and sellers are given as positions in the snapshot."""
 
     order: Ints
-    """Where each is in the outcome."""
+    """The index of each match in the outcome's arrays."""
     buyer: Ints
     seller: Ints
     channel: Ints
@@ -33,7 +33,10 @@ class Matched(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clearing:
-    """A cleared market. `scheme`, `value` and `to_dict` are public."""
+    """A cleared market: a scheme's outcome, and the check of that outcome.
+
+    Only `scheme`, `value` and `to_dict` are public.
+    """
 
     scheme: str
     network: Network
@@ -42,14 +45,16 @@ class Clearing:
 
     @property
     def value(self) -> float:
-        """Σ ρ·ln(Q + q) over the matches: the one figure on which all schemes compare."""
+        """The sum of ρ·ln(Q + q) over the matches, by which all schemes can be compared."""
         return self.outcome.value
 
     @property
     def unstable(self) -> bool:
+        """Whether blocking pairs remain although the scheme aims for a stable matching."""
         return self.scheme == _PROMISES_STABILITY and self.check.blocking_pairs > 0
 
     def matched(self) -> Matched:
+        """Return the buyer, seller and channel of each match, in the snapshot's buyer order."""
         network, outcome = self.network, self.outcome
         links = network.tables.links[outcome.links]
         buyer = network.buyer_number[links["buyer"]]
@@ -58,6 +63,7 @@ class Clearing:
         return Matched(order, buyer[order], seller[order], links["channel"][order])
 
     def unmatched(self) -> list[tuple[str, Reason]]:
+        """Return the id of each unmatched buyer, with the reason why it has no match."""
         network, ids = self.network, self.network.snapshot.buyers.id
         reason = np.empty(len(ids), np.int64)
         reason[network.buyer_number] = self.check.reason
@@ -66,7 +72,7 @@ class Clearing:
         return [(ids[buyer], REASONS[code]) for buyer, code in zip(buyers, codes, strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as `cdna clear --json` prints it."""
+        """Return the result in the form that `cdna clear --json` prints."""
         snapshot, outcome = self.network.snapshot, self.outcome
         order, *parties = self.matched()
         incomes = outcome.net.sellers[order]
@@ -111,15 +117,17 @@ class Clearing:
 
 
 def clear(snapshot: Snapshot, scheme: str = "distributed", price: float | None = None) -> Clearing:
-    """Match and price `snapshot`. The result is always the same, unless `solver_time_s` is reached.
+    """Match the buyers and sellers of `snapshot`, and price the matches.
+
+    The same arguments always give the same result, unless the solver reaches `solver_time_s`.
 
     Args:
-        snapshot: from `load_snapshot`.
+        snapshot: the market to clear, from `load_snapshot`.
         scheme: the name of a scheme.
         price: for the centralized scheme, one fixed price in place of a negotiated one.
 
     Raises:
-        InputError: if the scheme is unknown, or takes no price.
+        InputError: if the scheme is unknown, or is given a price and sets its own.
     """
     if not isinstance(snapshot, Snapshot):
         raise InputError("clear takes a snapshot. Make one with cdna.load_snapshot(path or dict).")
@@ -138,10 +146,12 @@ def clear(snapshot: Snapshot, scheme: str = "distributed", price: float | None =
 
 
 def solve(problem: Problem, scheme: str) -> Clearing:
+    """Run the scheme called `scheme` on `problem`, and return its checked result."""
     return checked(scheme, problem.network, SCHEMES.named(scheme)(problem))
 
 
 def checked(scheme: str, network: Network, outcome: Outcome) -> Clearing:
+    """Return `outcome` as a `Clearing`, or raise `FaultError` if it is not feasible."""
     check = check_result(network, outcome)
     if check.faults:
         raise FaultError(

@@ -1,14 +1,15 @@
 """The errors that a user can meet. Each says where the problem is, what it is, and what to do.
 
-A message names a keyword argument between backticks, as `name=` or `name=value`. The command
-prints that as its own option, so the library never has to know how an option is spelt.
+A message names a keyword argument between backticks, as `name=` or `name=value`. The command prints
+the matching option in its place, so the library need not know how an option is spelt.
 """
 
 
 class CdnaError(Exception):
-    """Base of every error that is meant for a user's eyes."""
+    """The base class of every error whose message is written for a user."""
 
     exit_status = 2
+    """The status with which the `cdna` command exits on this error."""
 
 
 class FaultError(CdnaError):

@@ -1,4 +1,4 @@
-"""The public face of Algorithm 4."""
+"""`Market`, the public interface to Algorithm 4, which keeps a changing market cleared."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -31,13 +31,14 @@ _GIVEN_FIELDS = attrgetter(*GIVEN_OF_BUYER), attrgetter(*GIVEN_OF_SELLER)
 
 
 class Market:
-    """A market that the distributed scheme keeps cleared. A change repairs only what is near it.
+    """A market that the distributed scheme keeps cleared while parties and channels change.
 
-    A method that raises `InputError` has changed nothing.
+    After a change, only the part of the matching near that change is repaired. A method that raises
+    `InputError` has changed nothing.
 
     Args:
-        snapshot: from `load_snapshot`.
-        max_preferences: how many sellers, the best first, each buyer considers.
+        snapshot: the market to start with, from `load_snapshot`.
+        max_preferences: how many of its best sellers each buyer considers.
         max_iterations: how many passes of proposals may follow a change.
     """
 
@@ -50,8 +51,8 @@ class Market:
     ) -> None:
         if not isinstance(snapshot, Snapshot):
             raise InputError("Market takes a snapshot. Make one with cdna.load_snapshot.")
-        knobs = {"max_preferences": max_preferences, "max_iterations": max_iterations}
-        given = plain({name: value for name, value in knobs.items() if value is not None})
+        limits = {"max_preferences": max_preferences, "max_iterations": max_iterations}
+        given = plain({name: value for name, value in limits.items() if value is not None})
         settings = validated(
             msgspec.to_builtins(snapshot.settings) | given, MarketSettings, "Market"
         )
@@ -59,13 +60,13 @@ class Market:
         self._adopt(first.network, first.outcome.links, spare_pairs=0)
 
     def add_buyer(self, buyer: Mapping[str, Any]) -> None:
-        """Add a buyer, given as in a snapshot."""
+        """Add a buyer, which has the same fields as one in a snapshot's JSON."""
         entry = validated(plain(buyer), BuyerEntry, "the buyer")
         entry = msgspec.structs.replace(entry, max_gb=math.inf) if entry.max_gb is None else entry
         self._add(Side.BUYER, entry, changes.add_buyer)
 
     def add_seller(self, seller: Mapping[str, Any]) -> None:
-        """Add a seller, given as in a snapshot."""
+        """Add a seller, which has the same fields as one in a snapshot's JSON."""
         entry, channels = validated(plain(seller), SellerEntry, "the seller"), self._base.channels
         if entry.availability is not None and len(entry.availability) != channels:
             raise InputError(
@@ -74,11 +75,13 @@ class Market:
         self._add(Side.SELLER, entry, changes.add_seller)
 
     def remove_buyer(self, id: str) -> None:
+        """Remove the buyer with this id, and repair the matching around it."""
         name = _known(id, self._buyers, "buyer")
         changes.remove_buyer(self._workspace, self._buyers.row_of[name])
         self._buyers.remove(name)
 
     def remove_seller(self, id: str) -> None:
+        """Remove the seller with this id. Its buyers look for other sellers."""
         name = _known(id, self._sellers, "seller")
         self._change(lambda: changes.remove_seller(self._workspace, self._sellers.row_of[name]))
         self._sellers.remove(name)
@@ -93,7 +96,7 @@ class Market:
             self._change(lambda: changes.set_channel(self._workspace, int(n), bool(open)))
 
     def snapshot(self) -> Snapshot:
-        """The market as it stands, in which a closed channel has no availability."""
+        """Return the current market as a snapshot. A closed channel has an availability of 0."""
         now, open_ = self._snapshot(), self._workspace.rules.open_channels
         return replace(
             now,
@@ -102,11 +105,12 @@ class Market:
         )
 
     def clearing(self) -> Clearing:
-        """The matching as it stands. It is checked whole, which takes longer than a change."""
+        """Return the current matching. This checks all of it, so it is slower than a change."""
         network = build_network(self.snapshot())
         return checked("distributed", network, taken_in_order(network, self._matched(network)))
 
     def _adopt(self, network: Network, matched: Ints, spare_pairs: int) -> None:
+        """Build a new workspace for `network` and its `matched` links, with room to grow."""
         self._base = base = network.snapshot
         self._workspace = lay_out(network, matched, spare_pairs)
         tables, cell_m = self._workspace.tables, cell_width_m(network.rules.radio.reach_m)
@@ -115,11 +119,16 @@ class Market:
         self._sides = self._buyers, self._sellers
 
     def _change(self, attempt: Callable[[], int]) -> None:
+        """Call `attempt` until it succeeds, rebuilding the workspace whenever it is too full.
+
+        `attempt` returns 0 on success, and otherwise the number of pairs that it needs room for.
+        """
         while pairs_needed := attempt():
             network = build_network(self._snapshot(), self._workspace.rules.open_channels)
             self._adopt(network, self._matched(network), pairs_needed)
 
     def _add(self, side: Side, entry: BuyerEntry | SellerEntry, link: Callable[..., int]) -> None:
+        """Put a new party in a free row, and call `link` to connect it to its neighbours."""
         if (name := str(entry.id)) in self._buyers.row_of or name in self._sellers.row_of:
             raise InputError(f"duplicate id {quoted(name)}. Give each party its own.")
 
@@ -137,6 +146,7 @@ class Market:
         self._sides[side].add(name, entry.x, entry.y)
 
     def _snapshot(self) -> Snapshot:
+        """Return the current parties as a snapshot, as if every channel were open."""
         base, sides = self._base, self._sides
         buyers, sellers = (side.in_order() for side in sides)
         buyer = self._buyers.renumbering(len(base.buyers.id))[base.overrides.buyer]
@@ -159,7 +169,7 @@ class Market:
         )
 
     def _matched(self, network: Network) -> Ints:
-        """The matching, as links of a `network` made from the market as it stands."""
+        """Return the matched links, as numbered in a `network` built from the current market."""
         position = np.full(len(self._sellers.rows), NONE)
         position[self._sellers.in_order()] = np.arange(len(self._sellers.row_of))
         own = self._workspace.matching.link_of[self._buyers.in_order()]
@@ -169,6 +179,7 @@ class Market:
 
 
 def _known(id_: object, parties: PartyIndex, noun: str) -> str:
+    """Return `id_` as text, or raise `InputError` if none of the `parties` has that id."""
     if (name := str(id_)) not in parties.row_of:
         raise InputError(f"no {noun} {quoted(name)} is in the market.")
     return name

@@ -16,9 +16,9 @@ class Registry(Generic[T]):
 
     Args:
         kind: what an error calls one of them, such as "scheme".
-        built_in: each name's "module:attribute", which is imported when it is first used.
+        built_in: the "module:attribute" of each built-in name. It is imported on first use.
         group: the entry-point group in which other packages can declare theirs.
-        adapt: turns what a user registers into the form that the built-in ones have.
+        adapt: a function that converts a user's plug-in to the form of the built-in ones.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class Registry(Generic[T]):
         self._loaded: dict[str, T] = {}
 
     def register(self, name: str, plug_in: object) -> None:
-        """Add `plug_in` to this process. It cannot take the name of a built-in one."""
+        """Register `plug_in` for this process only. A built-in name cannot be taken."""
         if name in self._built_in:
             raise InputError(f"the {self._kind} {quoted(name)} is built in. Choose another name.")
         self._loaded[name] = self._adapt(plug_in)

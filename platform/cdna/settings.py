@@ -17,10 +17,11 @@ from cdna.model.units import DAY_S
 Metres = Annotated[float, Meta(ge=1, le=1e6)]
 Positive = Annotated[float, Meta(gt=0, le=1e15)]
 InnerShare = Annotated[float, Meta(ge=0.0001, le=0.9999)]
+"""A share that is strictly between 0 and 1."""
 
 
 class MarketSettings(Strict, frozen=True):
-    """The radio model and the rules of matching: a snapshot's `settings`."""
+    """The radio model and the rules of matching. These are a snapshot's `settings`."""
 
     bandwidth_mhz: Annotated[float, Meta(gt=0, le=1e5)] = 1.0
     transmit_snr: Positive = 8.1e9
@@ -40,7 +41,7 @@ class MarketSettings(Strict, frozen=True):
 
 
 class TrustSettings(Strict, frozen=True):
-    """How reports become trust (Section VI)."""
+    """How trust is computed from users' reports (Section VI)."""
 
     model: Id = "paper"
     prior: InnerShare = 0.7
@@ -55,7 +56,7 @@ class TrustSettings(Strict, frozen=True):
 
 
 class DeviceSettings(Strict, frozen=True):
-    """What a replay makes up, from the seed, where a trace is silent."""
+    """How a replay draws, from its seed, the values that its trace does not give."""
 
     seller_share: Share = 1 / 3
     unreliable_share: Share = 0.2
@@ -100,7 +101,7 @@ class CheatSettings(Strict, frozen=True):
 
 
 class Settings(Strict, frozen=True):
-    """All that decides a run's outcome, apart from its trace."""
+    """Everything that decides a run's outcome, apart from its trace."""
 
     seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
     scheme: Id = "distributed"
@@ -114,18 +115,22 @@ class Settings(Strict, frozen=True):
     cheats: CheatSettings = CheatSettings()
 
     def to_toml(self) -> str:
+        """Return every setting as TOML text that `load_settings` can read back."""
         return tomli_w.dumps(msgspec.to_builtins(self))
 
 
 def load_settings(path: Path | None = None, **options: object) -> Settings:
-    """The defaults, then the file at `path`, then those `options` that are not None."""
+    """Return the default settings, overridden by the TOML file at `path` and then by `options`.
+
+    An option whose value is None is ignored.
+    """
     settings = validated(read_toml(path), Settings, str(path)) if path else Settings()
     given = {name: value for name, value in options.items() if value is not None}
     return validated(msgspec.to_builtins(settings) | given, Settings, "the command line")
 
 
 def differences(old: Settings, new: Settings) -> list[str]:
-    """A phrase for each setting that differs."""
+    """Return a phrase for each setting that differs, with its old and its new value."""
     before, after = (dict(_flat(msgspec.to_builtins(settings))) for settings in (old, new))
     return [
         f"{name} was {before[name]} and is now {value}"
@@ -135,6 +140,7 @@ def differences(old: Settings, new: Settings) -> list[str]:
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    """Yield each value in a nested `table` with its dotted name, such as `trust.prior`."""
     for name, value in table.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{name}.")

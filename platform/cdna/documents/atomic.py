@@ -1,4 +1,4 @@
-"""Writing a file so that it is whole or absent, whenever the process dies."""
+"""Writing files atomically, so that a process that dies never leaves a half-written file."""
 
 import os
 import sqlite3
@@ -13,9 +13,13 @@ PARTIAL_SUFFIX = ".partial"
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that becomes `path` if the block succeeds."""
+    """Provide a temporary path to write to, and rename it to `path` if the block succeeds.
+
+    Raises:
+        StorageError: if the temporary file cannot be written or renamed.
+    """
     if path.exists() and not path.is_file() and not path.is_dir():
-        yield path  # A pipe or a device, which must be written to and never replaced.
+        yield path  # A pipe or a device is written to directly, and must never be replaced.
         return
     partial = path.with_name(f"{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
     try:
@@ -35,7 +39,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def new_database(path: Path) -> Iterator[sqlite3.Connection]:
-    """An empty database that becomes `path` if the block succeeds, and so needs no journal."""
+    """Provide an empty SQLite database that becomes `path` if the block succeeds.
+
+    The database is discarded on failure, so it needs no journal.
+    """
     with replacing(path) as partial, closing(sqlite3.connect(partial)) as db:
         db.execute("PRAGMA journal_mode = OFF")
         yield db
@@ -43,9 +50,11 @@ def new_database(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Create or replace the file at `path` atomically."""
     with replacing(path) as partial:
         partial.write_bytes(content)
 
 
 def write_text(path: Path, text: str) -> None:
+    """Create or replace the file at `path` atomically, with `text` in UTF-8."""
     write_bytes(path, text.encode())

@@ -1,4 +1,4 @@
-"""Reading the files that people save: encodings, and small JSON and TOML documents."""
+"""Reading users' files: text in any Unicode encoding, small JSON and TOML documents, and SQLite."""
 
 import codecs
 import json
@@ -11,7 +11,8 @@ from typing import Any
 from cdna.documents.wording import quoted
 from cdna.errors import InputError
 
-_MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
+# UTF-32 comes first, because its little-endian byte order mark begins with that of UTF-16.
+_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -20,11 +21,11 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's.
 
 
 def unicode_encoding(head: bytes) -> str:
-    """The Unicode encoding that a file's first bytes show, or else UTF-8."""
+    """Detect a file's Unicode encoding from its first bytes, `head`. The default is UTF-8."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    # With no mark, UTF-16 shows itself by the zero byte beside each ASCII character.
+    # Without a byte order mark, UTF-16 is recognised by the zero byte beside each ASCII character.
     even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
     if max(even, odd) > len(head[:200]) / 4 > min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -32,10 +33,12 @@ def unicode_encoding(head: bytes) -> str:
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
+    """Return the error that tells a user why the file at `path` cannot be read."""
     return InputError(f"{path}: cannot be read: {error.strerror or error}. Check the path.")
 
 
 def read_text(path: Path) -> str:
+    """Return a file's text, detecting its encoding and turning every line ending into a newline."""
     try:
         data = path.read_bytes()
         text = data.decode(unicode_encoding(data))
@@ -48,7 +51,10 @@ def read_text(path: Path) -> str:
 
 
 def read_json(path: Path) -> Any:
-    """The document in `path`. NaN passes, so that the schema can name the field it is in."""
+    """Parse the JSON file at `path`, rejecting any object that repeats a field.
+
+    NaN is accepted here, so that validation can later name the field that holds it.
+    """
 
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         fields = dict(pairs)
@@ -69,6 +75,7 @@ def read_json(path: Path) -> Any:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """Parse the TOML file at `path`, or raise `InputError` if it is unreadable or invalid."""
     text = read_text(path)
     try:
         return tomllib.loads(text)
@@ -77,4 +84,5 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def open_read_only(path: Path) -> sqlite3.Connection:
+    """Open an existing SQLite database, with a connection that cannot change it."""
     return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)

@@ -14,11 +14,14 @@ T = TypeVar("T")
 
 
 class Strict(msgspec.Struct, frozen=True, forbid_unknown_fields=True, gc=False):
-    """A document in which a misspelt field is an error and not a default."""
+    """The base class of documents in which a misspelt or unknown field is an error."""
 
 
 def validated(document: object, kind: type[T], source: str, *, _retried: bool = False) -> T:
-    """`document` as a `kind`, or an error that names the field at fault."""
+    """Convert `document` to the type `kind`, or raise an `InputError` that names the faulty field.
+
+    `source` says where the document came from, and begins the error's message.
+    """
     try:
         return msgspec.convert(document, kind)
     except msgspec.ValidationError as error:
@@ -28,7 +31,7 @@ def validated(document: object, kind: type[T], source: str, *, _retried: bool = 
 
 
 def plain(content: object) -> Any:
-    """`content` with its NumPy numbers and arrays as Python's own."""
+    """Convert `content`, including any NumPy numbers and arrays in it, to Python's own types."""
 
     def from_numpy(value: object) -> object:
         if hasattr(value, "tolist"):
@@ -42,7 +45,7 @@ def plain(content: object) -> Any:
 
 
 def _with_integers(value: object, depth: int = 4) -> object:
-    """`value` with 2.0 as 2, which is how many programs write a whole number."""
+    """Turn whole floats in `value` into integers, because many programs write 2 as 2.0."""
     if isinstance(value, dict) and depth:
         return {name: _with_integers(each, depth - 1) for name, each in value.items()}
     if isinstance(value, list | tuple) and depth:
@@ -53,6 +56,7 @@ def _with_integers(value: object, depth: int = 4) -> object:
 
 
 def _explain(message: str, document: Any, kind: type) -> str:
+    """Rewrite a msgspec error `message` to name the field, its value and what is allowed."""
     problem, _, path = message.partition(" - at `$")
     path = path.rstrip("`").lstrip(".")
     value, expected, owner = _follow(path, document, inspect.type_info(kind))
@@ -69,7 +73,7 @@ def _explain(message: str, document: Any, kind: type) -> str:
 
 
 def _follow(path: str, value: Any, expected: Any) -> tuple[Any, Any, str]:
-    """The value at `path`, its expected type, and the id of the party it belongs to."""
+    """Return the value at `path`, its expected type, and a phrase with its party's id, if any."""
     owner = ""
     for name, index in re.findall(r"(\w+)|\[(\d+)\]", path):
         if isinstance(expected, inspect.UnionType):
@@ -87,6 +91,7 @@ def _follow(path: str, value: Any, expected: Any) -> tuple[Any, Any, str]:
 
 
 def _where_it_belongs(name: str, expected: Any) -> str:
+    """Return a hint on an unknown field: the section that has it, or the closest known name."""
     for field in expected.fields:
         if name in (inner.name for inner in getattr(field.type, "fields", ())):
             return f"It belongs under {field.name}."
@@ -94,6 +99,7 @@ def _where_it_belongs(name: str, expected: Any) -> str:
 
 
 def _describe(expected: Any) -> str:
+    """Say in words which values the msgspec type `expected` allows."""
     match expected:
         case inspect.UnionType(types):
             return " or ".join(map(_describe, types))

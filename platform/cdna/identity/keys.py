@@ -16,7 +16,10 @@ from cdna.identity.keccak import keccak, to_hex
 
 
 class Key:
-    """A secp256k1 key. `address`, `generate`, `load` and `save` are public; no secret is shown."""
+    """A secp256k1 private key. Printing it shows its address, and never its secret.
+
+    Only `address`, `generate`, `load` and `save` are public.
+    """
 
     def __init__(self, secret: bytes) -> None:
         self._key = PrivateKey(secret)
@@ -24,11 +27,12 @@ class Key:
 
     @classmethod
     def generate(cls) -> Self:
+        """Create a new random key."""
         return cls(PrivateKey().secret)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], password: str) -> Self:
-        """From an Ethereum keystore file."""
+        """Read a key from an Ethereum keystore file, decrypting it with `password`."""
         from eth_account import Account
 
         keystore = read_json(Path(path))
@@ -38,7 +42,7 @@ class Key:
             raise InputError(f"{path}: the password is wrong, or this is no keystore.") from None
 
     def save(self, path: str | os.PathLike[str], password: str) -> None:
-        """To a new keystore file that only its owner can read."""
+        """Encrypt the key with `password` into a new keystore file that only its owner can read."""
         from eth_account import Account
 
         keystore = json.dumps(Account.encrypt(self.secret, password))
@@ -51,10 +55,11 @@ class Key:
 
     @property
     def secret(self) -> bytes:
+        """The 32 bytes of the private key."""
         return self._key.secret
 
     def sign(self, digest: bytes) -> bytes:
-        """r, s and v, as wallets give them."""
+        """Sign a 32-byte `digest`. The result is the 65 bytes r, s and v, as wallets give them."""
         signature = self._key.sign_recoverable(digest, hasher=None)
         return signature[:64] + bytes([27 + signature[64]])
 
@@ -63,19 +68,22 @@ class Key:
 
 
 def address_of(key: PublicKey) -> str:
+    """Return the Ethereum address that belongs to a public key."""
     return to_hex(keccak(key.format(compressed=False)[1:])[-20:])
 
 
 def as_address(text: str, what: str) -> str:
+    """Return `text` in lower case if it is an address, or else raise an error about `what`."""
     if not re.fullmatch("0x[0-9a-f]{40}", text.lower()):
         raise InputError(f"{what} is {quoted(text)}. An address is 0x and 40 hexadecimal digits.")
     return text.lower()
 
 
 def device_key(seed: int, user: str) -> Key:
-    """The key of a simulated device. Whoever knows the seed and the id has it."""
+    """Derive a simulated device's key. Anyone who knows the seed and the user's id has the key."""
     return Key(keccak(msgspec.msgpack.encode(["cdna-market device", seed, user])))
 
 
 def development_gateway() -> Key:
+    """Return the key of the gateway on development chains. It is fixed, and so is no secret."""
     return Key(keccak(b"cdna-market development gateway"))

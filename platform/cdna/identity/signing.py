@@ -1,4 +1,4 @@
-"""What users sign, as EIP-712 typed data bound to one chain and one contract."""
+"""Signatures on reports and messages, as EIP-712 typed data bound to one chain and one contract."""
 
 from functools import lru_cache
 from typing import Annotated
@@ -22,10 +22,11 @@ _REPORT = keccak(
 )
 _MESSAGE = keccak(b"Message(string topic,string run,string market,uint64 sequence,bytes events)")
 _HALF_ORDER = 0x7FFFFFFFFFFFFFFFFFFFFFFFFFFFFFFF5D576E7357A4501DDFE92F46681B20A0
+"""Half the order of the secp256k1 curve. A signature with a larger s is rejected (EIP-2)."""
 
 
 class Domain(Strict, frozen=True):
-    """The ledger that a signature is meant for."""
+    """The ledger that a signature is valid for: a chain, and the contract's address on it."""
 
     chain_id: Annotated[int, Meta(ge=1, le=2**63 - 1)]
     contract: HexAddress
@@ -35,10 +36,11 @@ class Domain(Strict, frozen=True):
 
 
 EMBEDDED = Domain(131_277_322_940_537, "0x5fbdb2315678afecb367f032d93f642f64180aa3")
-"""eth-tester's own chain id, and the development key's first contract."""
+"""The embedded ledger: eth-tester's chain id, and the development key's first contract."""
 
 
 def is_development(chain_id: int) -> bool:
+    """Return whether `chain_id` is that of the embedded chain or of a local development node."""
     return chain_id in (1337, 31337, EMBEDDED.chain_id)
 
 
@@ -51,7 +53,11 @@ def report_digest(
     price_micro: int,
     points: int,
 ) -> bytes:
-    """It covers the trade's terms too, so the operator cannot record others than it announced."""
+    """Return the hash that a user signs to report the share `points` (of `POINTS`) on a trade.
+
+    The hash also covers the trade's partner, volume and price, so the operator cannot record terms
+    other than those it announced.
+    """
     words = (trade, int(partner, 16), volume_bytes, price_micro, points)
     return _digest(
         domain, _REPORT + _hashed(market) + b"".join(word.to_bytes(32) for word in words)
@@ -61,6 +67,7 @@ def report_digest(
 def message_digest(
     domain: Domain, topic: str, run: str, market: str, sequence: int, events_json: bytes
 ) -> bytes:
+    """Return the hash that the sender of a message signs. `events_json` holds its events."""
     texts = _hashed(topic) + _hashed(run) + _hashed(market)
     return _digest(domain, _MESSAGE + texts + sequence.to_bytes(32) + keccak(events_json))
 
@@ -68,6 +75,7 @@ def message_digest(
 def signed_report(
     key: Key, domain: Domain, market: str, match: events.Match, report: events.Report
 ) -> events.Report:
+    """Return `report` with a proof: a signature by `key` on it and on the terms of `match`."""
     partner = match.seller_address if report.user == match.buyer else match.buyer_address
     terms = (partner, match.volume_bytes, match.price_micro)
     signature = key.sign(
@@ -78,7 +86,10 @@ def signed_report(
 
 
 def signer(digest: bytes, signature: bytes) -> str | None:
-    """Who signed, in 65 bytes or in the 64 of EIP-2098. None if it is not well formed."""
+    """Return the address that signed `digest`, or None if the signature is not well formed.
+
+    The signature has either the usual 65 bytes or the compact 64 bytes of EIP-2098.
+    """
     if len(signature) == 64:
         s = int.from_bytes(signature[32:])
         signature = signature[:32] + (s % 2**255).to_bytes(32) + bytes([s >> 255])
@@ -94,11 +105,13 @@ def signer(digest: bytes, signature: bytes) -> str | None:
 
 
 def _digest(domain: Domain, encoded: bytes) -> bytes:
+    """Return the EIP-712 hash to sign for an `encoded` struct."""
     return keccak(_prefix(domain) + keccak(encoded))
 
 
 @lru_cache(64)
 def _prefix(domain: Domain) -> bytes:
+    """Return the EIP-712 prefix, followed by the domain separator."""
     words = domain.chain_id.to_bytes(32) + int(domain.contract, 16).to_bytes(32)
     return b"\x19\x01" + keccak(_DOMAIN + _hashed("CDNA Market") + _hashed("1") + words)
 

@@ -1,4 +1,4 @@
-"""Why a buyer was not matched, with the numbers."""
+"""Explaining why a buyer was not matched, in a sentence and with the figures behind it."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -16,7 +16,11 @@ _ORDER = [*Reason, None]
 
 
 def explain(snapshot: Snapshot, result: dict[str, Any], buyer: str) -> dict[str, Any]:
-    """The figures of the nearest sellers, and a sentence on the one that came closest."""
+    """Explain why the buyer with the id `buyer` is unmatched in the `result` of `snapshot`.
+
+    The explanation has the figures of the nearest sellers in range, and a sentence about the seller
+    that came closest to a match.
+    """
     at, settings = list(snapshot.buyers.id).index(buyer), snapshot.settings
     reason = Reason(next(each["reason"] for each in result["unmatched"] if each["buyer"] == buyer))
     distance_m = np.hypot(
@@ -48,7 +52,10 @@ def explain(snapshot: Snapshot, result: dict[str, Any], buyer: str) -> dict[str,
 def _sellers_in_range(
     network: Network, result: dict[str, Any], at: int, distance_m: Floats
 ) -> Iterator[tuple[float, int, dict[str, Any]]]:
-    """Yield each seller's distance from the buyer `at`, its position, and its figures."""
+    """Yield the distance, snapshot position and figures of each seller in range of a buyer.
+
+    `at` is that buyer's position in the snapshot.
+    """
     snapshot, tables, rules = network.snapshot, network.tables, network.rules
     near, overrides = tables.near_buyer, snapshot.overrides
     (i,) = np.flatnonzero(network.buyer_number == at)

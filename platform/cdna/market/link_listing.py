@@ -23,6 +23,7 @@ from cdna.rules.preferences import WEIGHT_PER_VALUE
 
 @kernel
 def prepare_sellers(tables: MarketTables, rules: LinkRules, first: int, end: int) -> None:
+    """Fill in `base_gb` and `stock_gb` for the sellers in rows `first` up to `end`."""
     for seller in tables.sellers[first:end]:
         seller.base_gb = max(seller.plan_gb, SMALLEST_PLAN_GB)
         seller.stock_gb = spare_gb(seller.plan_gb, seller.spare_gb, rules.max_spare_share)
@@ -30,7 +31,11 @@ def prepare_sellers(tables: MarketTables, rules: LinkRules, first: int, end: int
 
 @kernel
 def link_buyers(tables: MarketTables, rules: LinkRules, first: int, end: int, free: int) -> int:
-    """List these buyers' links from row `free` on, and return the next free row."""
+    """List the usable links of the buyers in rows `first` up to `end`.
+
+    The links are written from row `free` on, and the next free row is returned. This also fills in
+    these buyers' derived fields, pairs and spans.
+    """
     for i in range(first, end):
         buyer, span = tables.buyers[i], tables.spans[i]
         c_min = min_capacity(buyer.min_sinr_db)
@@ -49,6 +54,7 @@ def link_buyers(tables: MarketTables, rules: LinkRules, first: int, end: int, fr
 def _link_pair(
     tables: MarketTables, rules: LinkRules, i: int, number: int, c_min: float, free: int
 ) -> int:
+    """Fill in pair `number` of buyer `i`, list its usable links, and return the next free row."""
     j = tables.near_buyer.party[number]
     buyer, seller, pair = tables.buyers[i], tables.sellers[j], tables.pairs[number]
     row = _override(rules, i, rules.seller_number[j])
@@ -86,7 +92,7 @@ def _link_pair(
 
 @inlined
 def availability(tables: MarketTables, rules: LinkRules, link: int) -> float:
-    """How often the channel of a usable link is free."""
+    """Return how often the channel of a usable link is free."""
     row, j = tables.links[link], tables.links[link].seller
     override = _override(rules, row.buyer, rules.seller_number[j])
     if override == NONE:
@@ -96,7 +102,7 @@ def availability(tables: MarketTables, rules: LinkRules, link: int) -> float:
 
 @inlined
 def _override(rules: LinkRules, buyer: int, seller_number: int) -> int:
-    """The row of the pair's own terms, or NONE, by bisection."""
+    """Find the pair's row in the overrides by binary search. Return NONE if it has none."""
     row = rules.override_start[buyer]
     count = rules.override_end[buyer] - rules.override_start[buyer]
     if count == 0:
@@ -110,7 +116,7 @@ def _override(rules: LinkRules, buyer: int, seller_number: int) -> int:
 
 @inner
 def _shortlist(tables: MarketTables, start: int, end: int, sellers: int) -> int:
-    """Move the links of the best few `sellers` to the front, and return where they end."""
+    """Move a buyer's links to its best few `sellers` to the front, and return where they end."""
     links = tables.links
     for _ in range(sellers):
         if start == end:
@@ -121,7 +127,7 @@ def _shortlist(tables: MarketTables, start: int, end: int, sellers: int) -> int:
         seller = links[best].seller
         for link in range(start, end):
             if links[link].seller == seller:
-                links[end] = links[link]  # The row after the last is free.
+                links[end] = links[link]  # The unused row after the last holds the swapped link.
                 links[link] = links[start]
                 links[start] = links[end]
                 start += 1

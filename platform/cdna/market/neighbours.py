@@ -1,4 +1,7 @@
-"""Who is near whom, found on a grid: nothing here is buyers × sellers in size."""
+"""Finding which parties are near each other.
+
+The search uses a grid, so it never needs a matrix of all buyers by all sellers.
+"""
 
 from typing import NamedTuple
 
@@ -14,6 +17,8 @@ COLUMN = 2**32
 
 
 class Points(NamedTuple):
+    """The coordinates of a set of points, in metres."""
+
     x: Floats
     y: Floats
 
@@ -22,6 +27,7 @@ class Grid(NamedTuple):
     """Points sorted by the square cell they lie in, so that neighbours are close in memory."""
 
     key: Ints
+    """The key of the cell that each point lies in."""
     point: Ints
     """Each point's position before sorting."""
     x: Floats
@@ -29,19 +35,22 @@ class Grid(NamedTuple):
 
 
 class Neighbours(NamedTuple):
-    """For each party, those of the other side that are near it."""
+    """For each party, a list of the parties on the other side of the market that are near it."""
 
     start: Ints
     end: Ints
     party: Ints
-    """Party `n` is near `party[start[n]:end[n]]`. A position here numbers a pair."""
+    """Party `n` is near `party[start[n]:end[n]]`. An index into this array identifies a pair."""
 
     def owners(self) -> Ints:
-        """For each pair, the party whose list it is in, where the lists lie end to end."""
+        """Return, for each pair, the party whose list holds it.
+
+        The lists must be stored in order and without gaps.
+        """
         return np.repeat(np.arange(len(self.start), dtype=np.int32), self.end - self.start)
 
     def reverse(self, others: int) -> "Neighbours":
-        """The same pairs, listed for each of the `others`."""
+        """Return the same pairs as lists for the other side, which has `others` parties."""
         start = offsets(np.bincount(self.party, minlength=others))[:-1].astype(np.int32)
         reverse = Neighbours(start, start.copy(), np.empty_like(self.party))
         _transpose(self, reverse)
@@ -49,11 +58,15 @@ class Neighbours(NamedTuple):
 
 
 def cell_width_m(radius_m: float) -> float:
-    """A little over the radius, so that rounding cannot put a neighbour two cells away."""
+    """Return the width of a grid cell for finding neighbours within `radius_m`.
+
+    It is a little over the radius, so that rounding cannot put a neighbour two cells away.
+    """
     return radius_m * 1.000001
 
 
 def grid_of(points: Points, radius_m: float) -> Grid:
+    """Sort `points` into a grid whose cells suit a search for neighbours within `radius_m`."""
     column, row = (np.floor(axis / cell_width_m(radius_m)).astype(np.int64) for axis in points)
     key = column * COLUMN + row
     order = np.argsort(key, kind="stable")
@@ -61,8 +74,12 @@ def grid_of(points: Points, radius_m: float) -> Grid:
 
 
 def find_neighbours(grid: Grid, others: Grid, radius_m: float) -> Neighbours:
-    """For each point of `grid`, the `others` at most `radius_m` away. All by sorted position."""
-    # Memory that is never written to costs nothing, which saves a pass to count.
+    """List, for each point of `grid`, the `others` that are at most `radius_m` away.
+
+    Points on both sides are numbered by their sorted position in their grid.
+    """
+    # Memory that is never written to costs nothing, so reserving room for the worst case saves
+    # a first pass to count the pairs.
     room = min(len(grid.key) * len(others.key), MAX_PAIRS) + len(others.key) + 1
     start, end = np.empty((2, len(grid.key)), np.int32)
     found = Neighbours(start, end, np.empty(room, np.int32))
@@ -76,7 +93,10 @@ def find_neighbours(grid: Grid, others: Grid, radius_m: float) -> Neighbours:
 
 
 def pairs_in_range(points: Points, others: Points, radius_m: float) -> tuple[Ints, Ints]:
-    """The positions in `points` and in `others` of each pair, sorted by both in turn."""
+    """Return the index in `points` and the index in `others` of each pair within `radius_m`.
+
+    The pairs are sorted by the first index, and then by the second.
+    """
     one, other = grid_of(points, radius_m), grid_of(others, radius_m)
     near = find_neighbours(one, other, radius_m)
     pairs = np.sort(one.point[near.owners()] << 32 | other.point[near.party])
@@ -87,7 +107,11 @@ def pairs_in_range(points: Points, others: Points, radius_m: float) -> tuple[Int
 def _scan(
     grid: Grid, others: Grid, radius_m: float, found: Neighbours, first: Ints, most: int
 ) -> int:
-    """`first` follows the start of the stretch to look at, in each of three columns."""
+    """Fill `found` and return the number of pairs, stopping early once there are over `most`.
+
+    A point's neighbours lie in its own column of cells or in the two beside it. For each of these
+    three columns, `first` tracks the index in `others` at which to start looking.
+    """
     total = 0
     for point in range(len(grid.key)):
         found.start[point] = total

@@ -1,4 +1,4 @@
-"""From a snapshot to its game."""
+"""Building a snapshot's network: who is near whom, and which links are usable."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -27,32 +27,38 @@ from cdna.radio.path_loss import radio_of
 from cdna.rules.links import LinkRules
 
 MAX_LINKS = 100_000_000
-"""Pairs in range, times channels."""
+"""The limit on a market's number of pairs in range, multiplied by its number of channels."""
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A snapshot, with what follows from it before anyone chooses."""
+    """A snapshot, with everything that can be derived from it before any matching is chosen."""
 
     snapshot: Snapshot
     tables: MarketTables
     rules: LinkRules
     buyer_number: Ints
-    """Each buyer's position in the snapshot. The game has its parties in order of place."""
+    """The position in the snapshot of each buyer in `tables`, which sorts parties by location."""
     strips: list[tuple[int, int]]
-    """Runs of buyers, from west to east. Those that are not adjacent can be searched at once."""
+    """Ranges of buyer rows, from west to east. Non-adjacent strips can be searched in parallel."""
 
     @property
     def seller_number(self) -> Ints:
+        """The position in the snapshot of each seller in `tables`."""
         return self.rules.seller_number
 
     def availability(self, links: Ints) -> Floats:
+        """Return how often the channel of each of these `links` is free."""
         shares = np.empty(len(links))
         _fill_availability(self.tables, self.rules, links, shares)
         return shares
 
     def links_between(self, seller: Ints, channel: Ints) -> Ints:
-        """The usable links to each buyer's `seller` (or NONE) and `channel`, by snapshot order."""
+        """Return the link from each buyer to its given `seller` and `channel`, where it is usable.
+
+        Both arrays have an item for each buyer, in snapshot order. `seller` holds positions in the
+        snapshot, or NONE for a buyer that has no seller.
+        """
         wanted = np.stack([seller, channel], axis=1).astype(np.int64)[self.buyer_number]
         found = np.full(len(seller), NONE)
         _find_links(self.tables, self.seller_number, wanted, found)
@@ -60,6 +66,13 @@ class Network:
 
 
 def build_network(snapshot: Snapshot, open_channels: Bools | None = None) -> Network:
+    """Find the neighbours and the usable links of every party in `snapshot`.
+
+    `open_channels` has a flag for each channel. By default, all channels are open.
+
+    Raises:
+        InputError: if the market has more than `MAX_PAIRS` pairs or `MAX_LINKS` links in range.
+    """
     buyers, sellers, radio = snapshot.buyers, snapshot.sellers, radio_of(snapshot.settings)
     with threads_for(len(buyers.id)) as parallel_map:
         grid, others = parallel_map(
@@ -88,7 +101,7 @@ def build_network(snapshot: Snapshot, open_channels: Bools | None = None) -> Net
             near_seller,
             np.empty(len(near.party), PAIR),
             np.empty(len(buyers.id), SPAN),
-            np.empty(most_links + len(strips), LINK),  # Each strip needs one row to spare.
+            np.empty(most_links + len(strips), LINK),  # Each strip needs one spare row.
             snapshot.channels,
             float(snapshot.settings.switch_margin),
         )
@@ -105,6 +118,7 @@ def build_network(snapshot: Snapshot, open_channels: Bools | None = None) -> Net
 
 
 def _rows(table: Any, given: tuple[str, ...], kind: np.dtype[np.void], order: Ints) -> Rows:
+    """Return the `given` columns of `table` as rows of dtype `kind`, arranged in `order`."""
     columns = np.zeros((len(kind.names or ()), len(order)))
     for column, name in zip(columns, given, strict=False):
         getattr(table, name).take(order, out=column, mode="clip")

@@ -12,19 +12,21 @@ from cdna.rules.payments import Parties
 
 
 class Outcome(NamedTuple):
+    """A scheme's result, before it is checked. Each array has one item for each match."""
+
     links: Ints
-    """The matched links."""
+    """The matched links, as row numbers in the market's table of links."""
     volume_gb: Floats
     value: float
     price: Floats
-    """Credits a GB, for data and channel together."""
+    """The price in credits a GB, for the data and the channel together."""
     net: Parties[Floats]
-    """Credits received less credits paid (Table II). A match's four sum to zero."""
+    """Credits received less credits paid (Table II). The four amounts of a match sum to zero."""
     utility: Parties[Floats]
     details: Mapping[str, object]
-    """The scheme's own figures, which join the result under these names."""
+    """Figures that are specific to the scheme. They are added to the result under these names."""
     agreed_gb: Floats | None = None
-    """Where a scheme agrees on more than it expects to arrive."""
+    """The agreed volumes, if the scheme agrees on more than the `volume_gb` expected to arrive."""
 
 
 _FACTS = record(
@@ -34,20 +36,20 @@ _FACTS = record(
 
 
 def link_facts(tables: MarketTables, links: Ints) -> Rows:
-    """A row for each of `links`, with all that the paper's formulas need of its two parties."""
+    """Return a row for each of `links`, with what the paper's formulas need about its parties."""
     facts = np.empty(len(links), _FACTS)
     _gather(tables, links.astype(np.int64), facts)
     return facts
 
 
 def link_values(facts: Rows, volume_gb: Floats) -> Floats:
-    """What each link's volume is worth to its buyer before paying (eq. 12)."""
+    """Return what each link's volume is worth to its buyer, before any payment (eq. 12)."""
     values: Floats = facts["trust_in_seller"] * np.log(facts["buyer_gb"] + volume_gb)
     return values
 
 
 def seller_utilities(facts: Rows, volume_gb: Floats, income: Floats) -> Floats:
-    """Eqs. 14, 17 and 24, which differ only in the seller's `income`."""
+    """Return each seller's utility by eq. 14, 17 or 24, which differ only in its `income`."""
     kept = facts["trust_in_buyer"] * np.log(facts["seller_gb"] - volume_gb)
     utilities: Floats = kept + income - facts["energy_cost"]
     return utilities

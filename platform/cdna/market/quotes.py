@@ -11,7 +11,7 @@ from cdna.rules.pricing import BASKET_ITEM, NO_PRICE, price_and_gain
 
 
 def new_basket(tables: MarketTables) -> Rows:
-    """Room for a link on every channel."""
+    """Allocate the scratch space that `quote` needs, with room for a link on every channel."""
     return np.empty(tables.channels, BASKET_ITEM)
 
 
@@ -19,10 +19,11 @@ def new_basket(tables: MarketTables) -> Rows:
 def quote(
     tables: MarketTables, held: Ints, seller: int, proposal: int, basket: Rows
 ) -> tuple[float, float]:
-    """The price that `seller` asks, and its gain at that price.
+    """Return the price that `seller` asks, and its gain at that price.
 
-    `held` has each seller's link on each channel. A `proposal` other than NONE joins these, in
-    place of its buyer's and its channel's links. `basket` is scratch space.
+    `held` has each seller's matched link on each channel. If `proposal` is not NONE, that link is
+    priced along with them, and replaces any that has the same buyer or the same channel. `basket`
+    is scratch space.
     """
     links, size = tables.links, 0
     for channel in range(tables.channels):
@@ -44,7 +45,7 @@ def quote(
 
 @inlined
 def volume_gb(tables: MarketTables, link: int, price: float) -> float:
-    """What the link's buyer takes at `price`: its demand (eq. 27), within the link's limits."""
+    """Return the buyer's demand at `price` (eq. 27), clipped to the link's limits."""
     row = tables.links[link]
     buyer, trust = tables.buyers[row.buyer], tables.pairs[row.pair].trust_in_seller
     demand = trust / ((1 - buyer.subsidy) * price) - buyer.base_gb
@@ -53,7 +54,7 @@ def volume_gb(tables: MarketTables, link: int, price: float) -> float:
 
 @inlined
 def buyer_utility(tables: MarketTables, link: int, price: float) -> float:
-    """Eq. 23."""
+    """Return the utility of the link's buyer at `price` (eq. 23), or -inf at `NO_PRICE`."""
     if price == NO_PRICE:
         return -math.inf
     row, volume = tables.links[link], volume_gb(tables, link, price)

@@ -1,7 +1,7 @@
-"""A plain, slow statement of the model's rules, to hold any solver to.
+"""A plain, slow statement of the model's rules, against which any solver can be checked.
 
-It reads a snapshot and a result as JSON documents, compares every pair with every other, and
-finds prices by bisection. It shares no code with the solver, so the two cannot share a mistake.
+It reads a snapshot and a result as JSON documents, compares every pair with every other, and finds
+prices by bisection. It shares no code with the solver, so the two cannot share a mistake.
 """
 
 import math
@@ -16,6 +16,8 @@ TOLERANCE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Link:
+    """A usable link, with its parties' trust in each other and the limits of its volume."""
+
     buyer: SimpleNamespace
     seller: SimpleNamespace
     channel: int
@@ -27,39 +29,50 @@ class Link:
 
     @property
     def key(self) -> tuple[str, str, int]:
+        """The buyer's id, the seller's id and the channel, which together identify the link."""
         return self.buyer.id, self.seller.id, self.channel
 
     def allows(self, volume: float, agreed: float | None) -> bool:
-        """Where a volume is `agreed` before the channel is known, only a share of it arrives."""
+        """Return whether a match of `volume` GB is within the link's limits.
+
+        If a volume was `agreed` before the channel was known, only the share `availability` of it
+        arrives. `volume` must then equal that share, and `q_min` applies to the agreed volume.
+        """
         if agreed is not None and abs(volume - self.availability * agreed) > TOLERANCE:
             return False
         asked = volume if agreed is None else agreed
         return self.q_min - TOLERANCE <= asked and volume <= self.q_max + TOLERANCE
 
     def volume(self, price: float) -> float:
-        """Eq. 27, clipped."""
+        """Return the buyer's demand at `price` (eq. 27), clipped to the link's limits."""
         demand: float = self.trust_in_seller / ((1 - self.buyer.subsidy) * price) - plan(self.buyer)
         return min(max(demand, self.q_min), self.q_max)
 
     def value(self, volume: float) -> float:
+        """Return what `volume` GB are worth to the buyer, before any payment (eq. 12)."""
         return self.trust_in_seller * math.log(plan(self.buyer) + volume)
 
     def utility(self, price: float) -> float:
-        """Eq. 23."""
+        """Return the buyer's utility when it takes its demand at `price` (eq. 23)."""
         paid: float = (1 - self.buyer.subsidy) * price * self.volume(price)
         return self.value(self.volume(price)) - paid
 
 
 def plan(party: SimpleNamespace) -> float:
+    """Return the party's plan in GB as the formulas use it, which is at least 1."""
     return float(max(party.plan_gb, 1))
 
 
 def distance(buyer: SimpleNamespace, seller: SimpleNamespace) -> float:
+    """Return the straight-line distance between two parties, in metres."""
     return math.sqrt((buyer.x - seller.x) ** 2 + (buyer.y - seller.y) ** 2)
 
 
 class ReferenceCheck:
-    """The rules of one market, given with every field filled in, as by `snapshot_to_dict`."""
+    """Checks results against the rules of one market.
+
+    The snapshot must have every field filled in, as `snapshot_to_dict` returns it.
+    """
 
     def __init__(self, snapshot: Mapping[str, Any]) -> None:
         self.settings = SimpleNamespace(**snapshot["settings"])
@@ -70,6 +83,7 @@ class ReferenceCheck:
         self.usable = {link.key: link for parts in everything if (link := self._link(*parts))}
 
     def _link(self, buyer: SimpleNamespace, seller: SimpleNamespace, channel: int) -> Link | None:
+        """Return the link between two parties on `channel`, or None if it is not usable."""
         settings, d = self.settings, distance(buyer, seller)
         default = {"availability": seller.availability, "trust_in_seller": 1, "trust_in_buyer": 1}
         terms = self._terms.get((buyer.id, seller.id), default)
@@ -93,17 +107,18 @@ class ReferenceCheck:
         return Link(buyer, seller, channel, *trust, q_min, q_max, a) if usable else None
 
     def spare(self, seller: SimpleNamespace) -> float:
+        """Return the most GB that `seller` can sell: its offer or half its plan, up to the cap."""
         offered = seller.plan_gb / 2 if seller.spare_gb is None else seller.spare_gb
         return float(min(offered, self.settings.max_spare_share * seller.plan_gb))
 
     def conflict(self, one: Link, other: Link) -> bool:
-        """Eqs. 6 and 7."""
+        """Return whether two links share a buyer or interfere on one channel (eqs. 6 and 7)."""
         reach = max(self.settings.range_m, self.settings.interference_range_m)
         nearest = min(distance(one.buyer, other.seller), distance(other.buyer, one.seller))
         return one.buyer is other.buyer or (one.channel == other.channel and nearest <= reach)
 
     def price(self, served: Sequence[Link]) -> float:
-        """The price of the seller that serves these links; infinite if there is none."""
+        """Return the price of the seller that serves these links, or infinity if it has none."""
         seller, trust = served[0].seller, _mean_trust(served)
 
         def met(price: float) -> bool:
@@ -124,12 +139,13 @@ class ReferenceCheck:
         return _bisect(lambda p: self.gain(served, p) >= 0, price, price * 1.002)
 
     def gain(self, served: Sequence[Link], price: float) -> float:
+        """Return how much better off serving these links at `price` leaves their seller."""
         seller, sold = served[0].seller, sum(link.volume(price) for link in served)
         income: float = seller.revenue_share * price * sold - len(served) * seller.energy_cost
         return _mean_trust(served) * math.log(1 - sold / plan(seller)) + income
 
     def faults(self, result: Mapping[str, Any]) -> list[str]:
-        """Every way in which `result` is not a feasible matching."""
+        """Return a message for each way in which `result` is not a feasible matching."""
         matches = result["matches"]
         if unusable := [match for match in matches if _key(match) not in self.usable]:
             return [f"{_key(match)} is not a usable link" for match in unusable]
@@ -158,7 +174,11 @@ class ReferenceCheck:
         return faults
 
     def blocking(self, result: Mapping[str, Any], slack: float = TOLERANCE) -> list[Link]:
-        """The links that block a feasible `result` with more than `slack` to spare."""
+        """Return the links that block a feasible `result`.
+
+        A link counts only if its buyer and its seller both pass their thresholds by more than
+        `slack`.
+        """
         matching = [self.usable[_key(match)] for match in result["matches"]]
         utility: dict[str, float] = {}
         gain: dict[str, float] = {}
@@ -194,7 +214,7 @@ def _mean_trust(served: Sequence[Link]) -> float:
 
 
 def _bisect(holds: Callable[[float], bool], low: float, high: float) -> float:
-    """The lowest price between `low` and `high` from which on `holds` is true."""
+    """Return the lowest price between `low` and `high` at and above which `holds` is true."""
     for _ in range(60):
         middle = math.sqrt(low * high)
         low, high = (low, middle) if holds(middle) else (middle, high)

@@ -1,7 +1,8 @@
-"""The check that follows every clearing: feasibility, blocking pairs, and reasons.
+"""The check that follows every clearing.
 
-It starts from the matches alone and shares no state with the search that found them.
-`checker` is its slow twin, which shares nothing with the solver at all.
+It tests feasibility, counts blocking pairs, and finds each unmatched buyer's reason. It starts from
+the matches alone and edges no state with the search that found them. `reference_check` is a slow
+version of it that edges no code with the solver either.
 """
 
 from itertools import pairwise
@@ -30,28 +31,34 @@ _RULES = (
 
 
 class ResultCheck(NamedTuple):
+    """What `check_result` found out about an outcome."""
+
     faults: list[str]
-    """Why the matching is not feasible; empty if it is."""
+    """The rules that the matching breaks. The list is empty if the matching is feasible."""
     blocking_pairs: int
-    """At the distributed scheme's prices."""
+    """The number of links that block the matching, at the distributed scheme's prices."""
     reason: Ints
-    """For each unmatched buyer of the game, a position in `REASONS`."""
+    """The reason of each unmatched buyer, by row, as a position in `REASONS`."""
 
 
 class _ChannelUse(NamedTuple):
+    """The check's own record of who uses each channel, and of each seller's sales and price."""
+
     link_of: Ints
+    """Each buyer's matched link, or NONE."""
     held: Ints
-    """Each seller's link on each channel."""
+    """Each seller's matched link on each channel, or NONE."""
     heard: Ints
-    """How many matched buyers each seller hears on each channel."""
+    """For each seller and channel, how many buyers matched on it are in interference range."""
     disturbs: Ints
-    """How many matched sellers each buyer would disturb on each channel."""
+    """For each buyer and channel, how many sellers matched on it are in interference range."""
     sold_gb: Floats
     price: Floats
     gain: Floats
 
 
 def check_result(network: Network, outcome: Outcome) -> ResultCheck:
+    """Check that `outcome` is feasible and, if it is, find its blocking pairs and reasons."""
     tables, chosen = network.tables, outcome.links
     buyers, sellers = len(tables.buyers), len(tables.sellers)
     use = _ChannelUse(
@@ -69,9 +76,9 @@ def check_result(network: Network, outcome: Outcome) -> ResultCheck:
             [rule for rule, case in zip(_RULES, broken, strict=True) if case], 0, reason
         )
     with threads_for(buyers) as parallel_map:
-        shares = np.linspace(0, sellers, len(network.strips) + 1).astype(int).tolist()
+        edges = np.linspace(0, sellers, len(network.strips) + 1).astype(int).tolist()
         parallel_map(
-            lambda span: _price(tables, use, span, new_basket(tables)), list(pairwise(shares))
+            lambda span: _price(tables, use, span, new_basket(tables)), list(pairwise(edges))
         )
         counts = parallel_map(
             lambda strip: _count_blocking(tables, use, strip, new_basket(tables), reason),
@@ -89,6 +96,7 @@ def _check_feasibility(
     use: _ChannelUse,
     broken: Bools,
 ) -> None:
+    """Fill `use` from the `chosen` links, and flag in `broken` each of `_RULES` that they break."""
     near_buyer, near_seller = tables.near_buyer, tables.near_seller
     for number, link in enumerate(chosen):
         row = tables.links[link]
@@ -109,6 +117,7 @@ def _check_feasibility(
 
 @kernel
 def _price(tables: MarketTables, use: _ChannelUse, sellers: tuple[int, int], basket: Rows) -> None:
+    """Store the price and the gain of each seller in the range of rows `sellers`."""
     for j in range(sellers[0], sellers[1]):
         use.price[j], use.gain[j] = quote(tables, use.held, j, NONE, basket)
 
@@ -117,6 +126,7 @@ def _price(tables: MarketTables, use: _ChannelUse, sellers: tuple[int, int], bas
 def _count_blocking(
     tables: MarketTables, use: _ChannelUse, buyers: tuple[int, int], basket: Rows, reason: Ints
 ) -> int:
+    """Count the blocking links of the range of rows `buyers`, and update each one's `reason`."""
     links, blocking = tables.links, 0
     for i in range(buyers[0], buyers[1]):
         own, own_channel, utility_now, least = use.link_of[i], NONE, 0.0, -1.0

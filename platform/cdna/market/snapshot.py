@@ -1,4 +1,4 @@
-"""One round's market, as columns."""
+"""A snapshot, which is one round's market stored as columns of numbers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +9,8 @@ from cdna.settings import MarketSettings
 
 @dataclass(frozen=True, eq=False)
 class Buyers:
+    """A snapshot's buyers. Each field is a column, with one item for each buyer."""
+
     id: Sequence[str]
     x: Floats
     y: Floats
@@ -17,12 +19,14 @@ class Buyers:
     duration_s: Floats
     plan_gb: Floats
     max_gb: Floats
-    """Infinite where the buyer sets no limit."""
+    """The most that each buyer wants. It is infinite if the buyer sets no limit."""
     subsidy: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Sellers:
+    """A snapshot's sellers. Each field is a column, with one item for each seller."""
+
     id: Sequence[str]
     x: Floats
     y: Floats
@@ -30,17 +34,21 @@ class Sellers:
     duration_s: Floats
     plan_gb: Floats
     spare_gb: Floats
-    """NaN where the seller names no volume. `rules.links.spare_gb` gives what it can sell."""
+    """The volume offered, or NaN if none is given. `rules.links.spare_gb` says what can be sold."""
     plan_price: Floats
     energy_cost: Floats
     revenue_share: Floats
     availability: Floats
-    """A row for each seller and a column for each channel."""
+    """How often each channel is free, with a row for each seller and a column for each channel."""
 
 
 @dataclass(frozen=True, eq=False)
 class Overrides:
-    """The pairs that have terms of their own, sorted by buyer and then by seller."""
+    """The pairs of a buyer and a seller that have their own availability and trust.
+
+    Parties are given as positions in the snapshot, and the pairs are sorted by buyer and then by
+    seller. Any other pair has its seller's availability, and a trust of 1 in both directions.
+    """
 
     buyer: Ints
     seller: Ints

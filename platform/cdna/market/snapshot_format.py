@@ -23,6 +23,8 @@ from cdna.settings import MarketSettings
 
 
 class BuyerEntry(Strict, frozen=True):
+    """One buyer in a snapshot's JSON, with the default and the range of each field."""
+
     id: Id | int
     x: Coordinate
     y: Coordinate
@@ -35,6 +37,8 @@ class BuyerEntry(Strict, frozen=True):
 
 
 class SellerEntry(Strict, frozen=True):
+    """One seller in a snapshot's JSON, with the default and the range of each field."""
+
     id: Id | int
     x: Coordinate
     y: Coordinate
@@ -49,6 +53,8 @@ class SellerEntry(Strict, frozen=True):
 
 
 class LinkEntry(Strict, frozen=True):
+    """One item of `links` in a snapshot's JSON, which sets a pair's own availability and trust."""
+
     buyer: Id | int
     seller: Id | int
     availability: list[Share] | None = None
@@ -57,6 +63,8 @@ class LinkEntry(Strict, frozen=True):
 
 
 class Document(Strict, frozen=True):
+    """The top-level object of a snapshot's JSON."""
+
     channels: Channels
     settings: MarketSettings = MarketSettings()
     buyers: tuple[BuyerEntry, ...] = ()
@@ -69,7 +77,7 @@ def load_snapshot(source: str | os.PathLike[str] | Mapping[str, Any]) -> Snapsho
     """Read a snapshot from a JSON file, or from a dict of the same form.
 
     Raises:
-        InputError: naming the field that is missing, unknown or out of range.
+        InputError: if a field is missing, unknown or out of range. The message names the field.
     """
     if isinstance(source, str | os.PathLike):
         name, content = os.fspath(source), read_json(Path(source))
@@ -83,6 +91,7 @@ def load_snapshot(source: str | os.PathLike[str] | Mapping[str, Any]) -> Snapsho
 
 
 def _columns(document: Document) -> Snapshot:
+    """Convert a validated document to a snapshot, checking that no id is used twice."""
     seen: set[str] = set()
     parties: list[BuyerEntry | SellerEntry] = [*document.buyers, *document.sellers]
     for party in parties:
@@ -139,12 +148,16 @@ def _overrides(entries: Sequence[LinkEntry], buyers: Buyers, sellers: Sellers) -
 
 
 def _numbers(entries: Sequence[object], table: Any, besides: set[str]) -> dict[str, Floats]:
+    """Return a float column from `entries` for each field of `table` that is not in `besides`."""
     names = [field.name for field in fields(table) if field.name not in besides]
     return {name: np.fromiter(map(attrgetter(name), entries), float) for name in names}
 
 
 def _availability(entries: Sequence[SellerEntry | LinkEntry], rows: Floats, table: str) -> Floats:
-    """`rows`, with those replaced whose entry gives its own."""
+    """Overwrite the default in `rows` for each entry that has its own availability.
+
+    `rows` is changed in place and returned. `table` is the name of the entries' list, for errors.
+    """
     for number, entry in enumerate(entries):
         if entry.availability is None:
             continue
@@ -158,7 +171,7 @@ def _availability(entries: Sequence[SellerEntry | LinkEntry], rows: Floats, tabl
 
 
 def snapshot_to_dict(snapshot: Snapshot) -> dict[str, Any]:
-    """The document from which `load_snapshot` makes `snapshot` again."""
+    """Return `snapshot` as a dict with every field filled in, which `load_snapshot` can read."""
 
     def entries(table: Any) -> list[dict[str, Any]]:
         columns = {field.name: plain(getattr(table, field.name)) for field in fields(table)}

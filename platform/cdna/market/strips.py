@@ -7,11 +7,19 @@ import numpy as np
 from cdna.market.neighbours import COLUMN, Grid
 
 _STRIP_COLUMNS = 9
-"""A buyer's move is felt up to four ranges away, so moves on both sides of a strip never meet."""
+"""The least width of a strip, in grid columns.
+
+A buyer's move affects parties up to four ranges away, so at this width the moves on the two sides
+of a strip never affect the same party.
+"""
 _STRIP_BUYERS, _MOST_STRIPS = 700, 16
 
 
 def cut_into_strips(grid: Grid) -> list[tuple[int, int]]:
+    """Split the buyers in `grid` into strips from west to east, and return each one's row range.
+
+    A range includes its first row and excludes its end. A small market is a single strip.
+    """
     count = len(grid.key)
     least = max(_STRIP_BUYERS, count // _MOST_STRIPS * 7 // 8)
     edges = [0]

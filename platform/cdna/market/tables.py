@@ -1,4 +1,4 @@
-"""A market as kernels see it: rows of parties, pairs and links."""
+"""A market in the form that kernels use: tables of parties, pairs and links."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,9 @@ GIVEN_OF_SELLER = (
     *("x", "y", "start_s", "duration_s", "plan_gb", "spare_gb"),
     *("plan_price", "energy_cost", "revenue_share"),
 )
-# `base_gb` is the plan as it counts in a logarithm, and `stock_gb` the spare volume as it counts.
+# A party's row has the fields that the snapshot gives, and two derived ones. `base_gb` is the plan
+# as used in a logarithm, so at least 1 GB. `q_min` is the least that a buyer takes, and `stock_gb`
+# is the most that a seller can sell.
 BUYER = record(*GIVEN_OF_BUYER, "base_gb", "q_min")
 SELLER = record(*GIVEN_OF_SELLER, "base_gb", "stock_gb")
 PAIR = record("capacity", "trust_in_seller", "trust_in_buyer")
@@ -27,26 +29,35 @@ LINK = np.dtype(
     ]
 )
 SPAN = np.dtype([(name, np.int32) for name in ("start", "listed_end", "end", "furthest")])
-"""A buyer's links run from `start` to `end`, and those on its preference list to `listed_end`.
-`furthest` is its reason, should it stay unmatched with none of them free."""
+"""The rows that one buyer has in the table of links.
+
+Its links run from `start` to `end`, and those on its preference list from `start` to `listed_end`.
+`furthest` is the code of its reason if it stays unmatched and none of its links is free.
+"""
 
 
 class MarketTables(NamedTuple):
+    """One round's buyers, sellers, nearby pairs and usable links, which refer to rows by index."""
+
     buyers: Rows
     sellers: Rows
     near_buyer: Neighbours
     """The sellers that each buyer would interfere with."""
     near_seller: Neighbours
+    """The buyers that would interfere with each seller."""
     pairs: Rows
-    """One for each entry of `near_buyer`. A pair too far apart to trade has no capacity."""
+    """A row for each entry of `near_buyer`. A pair too far apart to trade has a capacity of 0."""
     spans: Rows
+    """For each buyer, the rows that it has in `links`."""
     links: Rows
-    """The usable links. Rows outside the buyers' spans hold nothing."""
+    """The usable links. A row that is in no buyer's span is unused, and may hold anything."""
     channels: int
     switch_margin: float
 
     def link_count(self) -> int:
+        """Return the number of usable links, which can be less than `len(links)`."""
         return int((self.spans["end"] - self.spans["start"]).sum())
 
     def all_links(self) -> Ints:
+        """Return the row number of every usable link, in order of buyer."""
         return ranges(self.spans["start"], self.spans["end"] - self.spans["start"])

@@ -4,7 +4,11 @@ from enum import IntEnum
 
 
 class Behaviour(IntEnum):
-    """In lower case, each from `ON_OFF` to `WASH_TRADING` names its share in the settings."""
+    """The ways in which a simulated user can behave.
+
+    The members from `ON_OFF` to `WASH_TRADING` are ways to cheat. The name of each, in lower case,
+    is the field of `CheatSettings` that gives its share of the users.
+    """
 
     UNRELIABLE = 0
     ON_OFF = 1

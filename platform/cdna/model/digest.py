@@ -1,4 +1,4 @@
-"""One hash for all that happened in a run, whatever carried it and wherever it was recorded."""
+"""One hash of a run's whole history, which is the same on every transport and every ledger."""
 
 from hashlib import sha256
 
@@ -8,20 +8,25 @@ from cdna.model.records import Report, Round
 
 
 class Digest:
-    """A hash chain for each market, since the order between markets means nothing."""
+    """A running hash of recorded rounds.
+
+    Each market has its own hash chain, because the order of rounds between markets has no meaning.
+    """
 
     def __init__(self) -> None:
         self._heads: dict[str, bytes] = {}
 
     def add(self, round_: Round) -> None:
+        """Add a round to its market's hash chain. A round without records changes nothing."""
         if not round_.records:
             return
-        # A signature names its chain, and the digest must be the same on every chain.
+        # Signatures are left out: they differ between ledgers, and the digest must not.
         unsigned = [
             Report(r.trade, r.side, r.share) if isinstance(r, Report) else r for r in round_.records
         ]
-        link = msgspec.msgpack.encode([self._heads.get(round_.market), round_.number, unsigned])
-        self._heads[round_.market] = sha256(link).digest()
+        entry = msgspec.msgpack.encode([self._heads.get(round_.market), round_.number, unsigned])
+        self._heads[round_.market] = sha256(entry).digest()
 
     def hex(self) -> str:
+        """Return one hash of all rounds added so far, in all markets, as hexadecimal text."""
         return sha256(msgspec.msgpack.encode(sorted(self._heads.items()))).hexdigest()

@@ -1,4 +1,4 @@
-"""What a market is told, and what it answers."""
+"""The events that a market receives, the notices that it sends, and its reasons for refusing."""
 
 from enum import StrEnum
 from typing import Annotated
@@ -22,11 +22,11 @@ Rounds = Annotated[int, Meta(ge=1, le=1_000_000)]
 
 
 class Event(Strict, frozen=True, tag_field="type", tag=str.lower, omit_defaults=True):
-    pass
+    """The base class of all events. In JSON, `type` holds the class's name in lower case."""
 
 
 class Register(Event, frozen=True):
-    """Introduce a user, with the address that stands for it on the chain."""
+    """Register a user, with the address that identifies it on the chain."""
 
     user: ranges.Id
     address: HexAddress
@@ -45,7 +45,11 @@ class _Order(Event, frozen=True):
 
 
 class Bid(_Order, frozen=True):
-    """Ask for data from `start_s` into each of the next `rounds` rounds, in place of any order."""
+    """Ask to buy data in each of the next `rounds` rounds.
+
+    The bid begins `start_s` seconds into each round. It replaces any bid or offer that the user
+    has.
+    """
 
     min_sinr_db: ranges.Decibels = 10.0
     max_gb: Annotated[float, Meta(ge=1e-9, le=ranges.MAX_PLAN_GB)] | None = None
@@ -53,7 +57,10 @@ class Bid(_Order, frozen=True):
 
 
 class Offer(_Order, frozen=True):
-    """Offer to relay. `plan_gb` and `spare_gb` are for a whole billing period, before any sale."""
+    """Offer to sell data, by relaying buyers' traffic, in each of the next `rounds` rounds.
+
+    `plan_gb` and `spare_gb` are the volumes for a whole billing period, before any sale.
+    """
 
     spare_gb: ranges.Gigabytes | None = None
     availability: Annotated[list[ranges.Share], Meta(max_length=ranges.MAX_CHANNELS)] | None = None
@@ -76,7 +83,7 @@ class Channel(Event, frozen=True):
 
 
 class Proof(Strict, frozen=True):
-    """A report's signature, with the terms of the trade as its author was told them."""
+    """The signature on a report, with the trade's terms as they were announced to its author."""
 
     author: HexAddress
     partner: HexAddress
@@ -85,14 +92,17 @@ class Proof(Strict, frozen=True):
     signature: HexSignature
 
     def compact(self) -> bytes:
-        """The signature in the 64 bytes of EIP-2098, where the top bit of s holds v."""
+        """Return the signature in the 64 bytes of EIP-2098, where the top bit of s holds v."""
         signature = bytearray.fromhex(self.signature[2:])
         signature[32] |= signature.pop() % 27 << 7
         return bytes(signature)
 
 
 class Report(Event, frozen=True):
-    """The share of a trade that the other side delivered, or paid."""
+    """Report the share of a trade that the other side delivered or paid.
+
+    The buyer reports the share delivered, and the seller reports the share paid.
+    """
 
     user: ranges.Id
     trade: Count
@@ -105,13 +115,19 @@ Input = Register | Bid | Offer | Withdraw | Channel | Report
 
 
 class _Notice(Event, frozen=True, forbid_unknown_fields=False):
-    """A later release may say more, so a reader passes over fields that it does not know."""
+    """The base class of what a market announces about a round.
+
+    A later release may add fields, so a reader ignores those that it does not know.
+    """
 
     round: int
 
 
 class Match(_Notice, frozen=True):
-    """A trade, for the round that begins as it is announced. Report on it by its number."""
+    """A trade for the round that begins when this notice is sent.
+
+    `trade` is the number to give in a report on it. `price_micro` is in micro-credits a GB.
+    """
 
     trade: Count
     buyer: str
@@ -131,7 +147,11 @@ class Unmatched(_Notice, frozen=True):
 
 
 class Score(_Notice, frozen=True):
-    """A user's score after new reports on it."""
+    """A user's scores, sent after new reports about that user.
+
+    `reliability` is a moving average of those reports. `standing` is the mean trust that the user's
+    past partners have in it.
+    """
 
     user: str
     reliability: float
@@ -167,7 +187,7 @@ class Refusal(StrEnum):
 
 
 class RefusedError(Exception):
-    """An event was refused, and changed nothing."""
+    """An event was refused and changed nothing. `reason` is a code, and `detail` explains it."""
 
     def __init__(self, reason: Refusal, detail: str) -> None:
         super().__init__(f"{reason}: {detail}")

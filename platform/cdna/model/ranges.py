@@ -1,6 +1,6 @@
 """The allowed range of each quantity.
 
-Every number has two bounds, which also keeps out NaN and the infinities.
+Every number has a lower and an upper bound, which also keeps out NaN and the infinities.
 """
 
 from typing import Annotated

@@ -4,9 +4,10 @@ from enum import StrEnum
 
 
 class Reason(StrEnum):
-    """In the order of the tests a link must pass.
+    """Why a buyer was not matched. The reasons are in the order of the tests a link must pass.
 
-    A buyer's reason is the test that stopped the link which got furthest.
+    Of all the buyer's links, the one that passed the most tests gives the reason: it is the test
+    which that link failed.
     """
 
     NO_SELLER_IN_RANGE = "no_seller_in_range"
@@ -24,7 +25,7 @@ class Reason(StrEnum):
 
 REASONS = tuple(Reason)
 
-# The same reasons as kernels know them: by position.
+# Kernels use these integer codes, each of which is a reason's position in `REASONS`.
 (
     NO_SELLER_IN_RANGE,
     TIME_NOT_COVERED,

@@ -1,7 +1,7 @@
-"""History: what a market puts on record each round, in whole numbers and with no names.
+"""The records that make up a market's history. They use whole numbers, and hold no user's name.
 
-A record is a MessagePack array of its tag and then its fields. Chains hold these bytes and the
-digest hashes them, so a field is never moved, dropped or redefined.
+A record is encoded as a MessagePack array of its tag and then its fields. Chains store these bytes
+and the digest hashes them, so a field must never be moved, dropped or redefined.
 """
 
 from enum import IntEnum
@@ -22,12 +22,14 @@ QosClass = Annotated[int, Meta(ge=0, lt=QOS_CLASSES)]
 
 
 class Side(IntEnum):
+    """The two sides of a trade."""
+
     BUYER = 0
     SELLER = 1
 
 
 class _Record(msgspec.Struct, frozen=True, array_like=True, forbid_unknown_fields=True, gc=False):
-    pass
+    """The base class of all records, which encodes each as an array."""
 
 
 class Charter(_Record, frozen=True, tag=0):
@@ -41,17 +43,25 @@ class Charter(_Record, frozen=True, tag=0):
     trust: dict[str, str | float]
 
     def time_s(self, round_number: int) -> int:
-        """When the round begins."""
+        """Return the Unix time at which a round begins."""
         return self.origin_s + round_number * self.round_s
 
 
 class User(_Record, frozen=True, tag=1):
+    """A user's registration. Other records refer to the user by its `number`."""
+
     number: Count
     address: Address
     qos_class: QosClass
 
 
 class Trade(_Record, frozen=True, tag=2):
+    """A recorded match: its terms, its payments, and the trust and shares that it was made with.
+
+    `buyer` and `seller` are user numbers, and `price_micro` is in micro-credits a GB. Each net
+    amount is what a party receives less what it pays, and the four sum to zero.
+    """
+
     number: Count
     buyer: Count
     seller: Count
@@ -69,6 +79,7 @@ class Trade(_Record, frozen=True, tag=2):
 
     @property
     def nets_micro(self) -> tuple[int, int, int, int]:
+        """The net amounts of the buyer, seller, secondary operator and primary operator."""
         return (
             self.buyer_net_micro,
             self.seller_net_micro,
@@ -77,12 +88,14 @@ class Trade(_Record, frozen=True, tag=2):
         )
 
     def party(self, side: int) -> int:
+        """Return the user number of the buyer or of the seller, according to `side`."""
         return self.buyer if side == Side.BUYER else self.seller
 
     def settled_micro(self, delivered: int | None, paid: int | None) -> tuple[int, int, int, int]:
-        """The nets times the shares delivered and paid. A missing report complains of nothing.
+        """Return the four net amounts, multiplied by the share delivered and the share paid.
 
-        Each is rounded toward zero, and the primary operator's keeps the sum at zero.
+        The shares are in points. None means that no report came, and counts as a full share. Each
+        amount is rounded toward zero, except the primary operator's, which keeps the sum at zero.
         """
         share = (POINTS if delivered is None else delivered) * (POINTS if paid is None else paid)
         buyer = _scaled(self.buyer_net_micro, share)
@@ -92,7 +105,7 @@ class Trade(_Record, frozen=True, tag=2):
 
 
 class Report(_Record, frozen=True, tag=3):
-    """The buyer reports the share delivered, and the seller the share paid."""
+    """One side's report on a trade: the share delivered (buyer) or the share paid (seller)."""
 
     trade: Count
     side: Side
@@ -101,6 +114,8 @@ class Report(_Record, frozen=True, tag=3):
 
 
 class Score(_Record, frozen=True, tag=4):
+    """A user's scores after a round's reports about it."""
+
     user: Count
     reliability: Points
     standing: Points
@@ -111,7 +126,7 @@ Record = Charter | User | Trade | Report | Score
 
 
 class Round(NamedTuple):
-    """One round's records, in the order charter, users, reports, scores, trades."""
+    """One round's records, in this order: charter, users, reports, scores, trades."""
 
     market: str
     number: int
@@ -119,13 +134,15 @@ class Round(NamedTuple):
 
 
 def _scaled(micro: int, share: int) -> int:
+    """Multiply `micro` by `share / POINTS**2`, rounding toward zero."""
     return micro * share // POINTS**2 if micro > 0 else -(-micro * share // POINTS**2)
 
 
 def trade_id(market: str, number: int) -> str:
+    """Return the id by which users know a trade, such as "main-17"."""
     return f"{market}-{number}"
 
 
 def qos_class(min_sinr_db: float) -> int:
-    """The nearest of the classes at 5, 10, 15 and 20 dB."""
+    """Return the QoS class nearest to `min_sinr_db`. Classes 0 to 3 are 5, 10, 15 and 20 dB."""
     return min(max(round(min_sinr_db / 5) - 1, 0), QOS_CLASSES - 1)

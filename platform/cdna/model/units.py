@@ -1,11 +1,14 @@
-"""Recorded quantities are whole numbers, so that every machine reads the same history."""
+"""The units of recorded quantities, and of time.
+
+Recorded quantities are whole numbers, so that every machine reads the same history.
+"""
 
 from datetime import UTC, datetime, timedelta
 
 BYTES_PER_GB = 10**9
 MICRO_PER_CREDIT = 10**6
 POINTS = 10_000
-"""Shares and scores are recorded in ten-thousandths."""
+"""The points in a share of 1. Shares and scores are recorded in points, or ten-thousandths."""
 
 DAY_S = 86_400
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -14,5 +17,5 @@ LAST_TIME_S = 253_370_764_800
 
 
 def iso_time(time_s: float) -> str:
-    """Unix seconds as ISO 8601 in UTC, to the second. Such strings sort by time."""
+    """Format a Unix time as ISO 8601 in UTC, to the second. Such strings sort by time."""
     return (EPOCH + timedelta(seconds=time_s)).strftime("%Y-%m-%dT%H:%M:%SZ")

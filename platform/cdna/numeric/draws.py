@@ -1,4 +1,4 @@
-"""Random numbers that depend on what they are for, and never on the order they are drawn in."""
+"""Random numbers that depend only on a seed, an owner and a purpose, not on the order of draws."""
 
 from collections.abc import Iterable
 from hashlib import blake2b
@@ -13,11 +13,16 @@ Keys = NDArray[np.uint64]
 
 
 def keys_of(names: Iterable[str], seed: int) -> Keys:
+    """Return a 64-bit key for each name, from which `draw` derives that name's random numbers."""
     return np.array([_hash(f"{seed}/{name}") for name in names], np.uint64)
 
 
 def draw(keys: Keys, purpose: str, *occasion: NDArray[Any] | int) -> Floats:
-    """A number in [0, 1) for each key. The parts of the `occasion` broadcast against the keys."""
+    """Return a uniform number in [0, 1) for each key. The same arguments give the same numbers.
+
+    `purpose` names what is drawn. `occasion` tells apart draws for the same purpose, for example by
+    round. Each of its parts is broadcast against the keys.
+    """
     state = _mix(keys ^ np.uint64(_hash(purpose)))
     for part in occasion:
         state = _mix(state ^ np.asarray(part).astype(np.uint64))
@@ -25,10 +30,12 @@ def draw(keys: Keys, purpose: str, *occasion: NDArray[Any] | int) -> Floats:
 
 
 def between(bounds: tuple[float, float], uniform: Floats) -> Floats:
+    """Scale `uniform` numbers in [0, 1) to the range between the two `bounds`."""
     return bounds[0] + (bounds[1] - bounds[0]) * uniform
 
 
 def one_of(values: tuple[float, ...], uniform: Floats) -> Floats:
+    """Pick one of `values`, each equally likely, for each `uniform` number in [0, 1)."""
     return np.array(values, float)[(uniform * len(values)).astype(np.int64)]
 
 
@@ -37,7 +44,7 @@ def _hash(text: str) -> int:
 
 
 def _mix(state: Keys) -> Keys:
-    """One step of SplitMix64."""
+    """Apply one step of the SplitMix64 generator to each state."""
     state = state + np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

@@ -15,35 +15,35 @@ from cdna.numeric.arrays import Bools
 
 F = TypeVar("F", bound=Callable[..., object])
 
-_STRETCH = 128
+_BLOCK_SIZE = 128
 
 wide = cast(Callable[[Any], int], np.int64)
-"""In a kernel: an index as 64 bits, so that the kernel it is passed to is compiled only once."""
+"""Cast an index to 64 bits in a kernel, so that the kernel it is passed to compiles only once."""
 
 
 def kernel(function: F) -> F:
-    """Compile `function` on first use and cache it on disk. A kernel cannot allocate.
+    """Compile `function` on first use, and cache the compiled code on disk.
 
-    Its caller passes every array in. That lets Numba drop reference counting, which would
-    otherwise cost more than the work in a call that is handed a tuple of arrays.
+    A kernel cannot allocate, so its caller passes every array in. That lets Numba drop reference
+    counting, which would otherwise cost more than the work in a call that takes a tuple of arrays.
     """
     return _compile(function)
 
 
 def inner(function: F) -> F:
-    """A kernel for other kernels alone. Python cannot call it, which halves its time to compile."""
+    """Compile a kernel that other kernels can call but Python cannot. That halves compile time."""
     return _compile(function, no_cpython_wrapper=True)
 
 
 def inlined(function: F) -> F:
-    """An inner kernel short and hot enough to be copied into each that calls it."""
+    """Compile an `inner` kernel that is copied into each caller. Use it for short, hot code."""
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
 
 
 def _compile(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(**options)(function)
-    with suppress(RuntimeError):  # No folder can be written, so every run compiles.
+    with suppress(RuntimeError):  # If no cache folder is writable, every run compiles afresh.
         compiled.enable_caching()
         compiled._cache._cache_file._version += source_hash(Path(str(files("cdna"))))
     return cast(F, compiled)
@@ -61,14 +61,17 @@ def source_hash(package: Path) -> str:
 
 @inlined
 def next_set(flags: Bools, start: int) -> int:
-    """The first position from `start` on that is set, or the length. Skips a clear stretch fast."""
+    """Return the first index from `start` on whose flag is set, or `len(flags)` if none is.
+
+    A block of flags that are all clear is skipped in one fast step.
+    """
     while start < len(flags) and not flags[start]:
         start += 1
-        while start % _STRETCH == 0 and start + _STRETCH <= len(flags):
+        while start % _BLOCK_SIZE == 0 and start + _BLOCK_SIZE <= len(flags):
             found = False
-            for offset in range(_STRETCH):
+            for offset in range(_BLOCK_SIZE):
                 found |= flags[np.uint64(start + offset)]
             if found:
                 break
-            start += _STRETCH
+            start += _BLOCK_SIZE
     return start

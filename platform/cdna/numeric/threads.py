@@ -1,4 +1,4 @@
-"""Running kernels on several cores. No result depends on how many there are."""
+"""Running kernels on several cores. No result depends on the number of threads."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from typing import Any
 
 ParallelMap = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
-"""Like `map`, for work whose items do not touch each other."""
+"""A function like `map` that may use threads, so the items must be independent of each other."""
 
-_WORTH_THREADS = 3000
-"""Buyers in a market. With fewer, handing work over costs more than it saves."""
+_MIN_BUYERS_FOR_THREADS = 3000
+"""In a market with fewer buyers, handing work to threads costs more time than it saves."""
 
 
 def thread_count() -> int:
+    """Return `CDNA_THREADS` if it is a positive integer, or else the number of usable cores."""
     wanted = os.environ.get("CDNA_THREADS", "")
     if wanted.isdecimal() and int(wanted):
         return int(wanted)
@@ -22,7 +23,8 @@ def thread_count() -> int:
 
 @contextmanager
 def threads_for(buyers: int) -> Iterator[ParallelMap]:
-    if buyers < _WORTH_THREADS or thread_count() == 1:
+    """Provide a `ParallelMap` for a market of this many `buyers`. A small one uses no threads."""
+    if buyers < _MIN_BUYERS_FOR_THREADS or thread_count() == 1:
         yield lambda work, items: list(map(work, items))
         return
     with ThreadPoolExecutor(thread_count()) as pool:

@@ -1,4 +1,4 @@
-"""The radio model: what a link can carry, and what a buyer needs."""
+"""The path-loss radio model, in which a link's capacity depends only on its length."""
 
 import math
 from typing import NamedTuple
@@ -10,16 +10,24 @@ BITS_PER_GB = 8e9
 
 
 class Radio(NamedTuple):
+    """The constants of the radio model, in a form that kernels can read."""
+
     range_m: float
+    """The greatest distance over which a buyer and a seller can trade."""
     reach_m: float
-    """How far a buyer disturbs. A seller that can receive it is disturbed, whatever is set."""
+    """The distance within which a buyer interferes with a seller.
+
+    It is at least `range_m`, whatever the settings say, because a seller that can receive a buyer
+    is also disturbed by it.
+    """
     snr_at_1_m: float
     path_loss_exponent: float
     gb_per_bit: float
-    """What a capacity of one bit a second and hertz moves in a second (eq. 2, with a bandwidth)."""
+    """The GB that a capacity of 1 bit/s/Hz moves in a second (eq. 2, with a bandwidth)."""
 
 
 def radio_of(settings: MarketSettings) -> Radio:
+    """Derive the radio model's constants from a market's settings."""
     return Radio(
         float(settings.range_m),
         float(max(settings.range_m, settings.interference_range_m)),
@@ -31,8 +39,8 @@ def radio_of(settings: MarketSettings) -> Radio:
 
 @kernel
 def capacity(radio: Radio, distance_squared: float) -> float:
-    """Bits a second and hertz that a link carries (eq. 1). It counts as at least 1 m long."""
+    """Return a link's capacity in bit/s/Hz (eq. 1). A link shorter than 1 m counts as 1 m long."""
     squared = max(distance_squared, 1.0)
-    if radio.path_loss_exponent == 4:  # The usual case, and several times faster than a power.
+    if radio.path_loss_exponent == 4:  # In this usual case, multiplying is several times faster.
         return math.log2(1 + radio.snr_at_1_m / (squared * squared))
     return math.log2(1 + radio.snr_at_1_m * squared ** (-radio.path_loss_exponent / 2))

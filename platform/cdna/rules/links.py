@@ -13,17 +13,20 @@ from cdna.numeric.kernels import inlined, kernel
 from cdna.radio.path_loss import Radio
 
 SMALLEST_PLAN_GB = 1.0
-"""Below this a plan's logarithm is negative, and a buyer would prefer whom it trusts least."""
+"""A smaller plan counts as this size.
+
+Below it a plan's logarithm is negative, and a buyer would prefer the seller that it trusts least.
+"""
 _TIME_TOLERANCE_S = 1e-6
 """Two windows that end together may differ by a rounding error in `start_s + duration_s`."""
 _ROUNDED_DOWN = 1 - 1e-12
-"""So that a capacity which is exactly enough stays so, however it was rounded."""
+"""A factor just under 1, so that rounding cannot fail a capacity which is exactly enough."""
 USABLE = reasons.INTERFERENCE
-"""What `first_failure` returns for a usable link, which only other matches can still stop."""
+"""What `first_failure` returns for a usable link. Only other matches can still block its use."""
 
 
 class LinkRules(NamedTuple):
-    """What decides a game's links, apart from its parties."""
+    """Everything that decides a market's links, apart from the rows of its buyers and sellers."""
 
     radio: Radio
     trust_threshold: float
@@ -31,12 +34,13 @@ class LinkRules(NamedTuple):
     max_preferences: int
     open_channels: Bools
     availability: Floats
-    """A row for each seller."""
+    """How often each channel is free, with a row for each seller and a column for each channel."""
     seller_number: Ints
-    """Each seller's number in `override_seller`, which is its position in the snapshot."""
+    """Each seller's position in the snapshot, which is how `override_seller` refers to it."""
     override_start: Ints
-    """Each buyer's rows in the four columns below."""
+    """For each buyer, its first row in the last four arrays, which hold the `Overrides`."""
     override_end: Ints
+    """For each buyer, the row after its last in those arrays."""
     override_seller: Ints
     override_availability: Floats
     trust_in_seller: Floats
@@ -57,7 +61,7 @@ def min_capacity(min_sinr_db: float) -> float:
 
 @kernel
 def in_range(radio: Radio, distance_squared: float) -> bool:
-    """Return whether two parties are close enough to trade. The range itself is close enough."""
+    """Return whether two parties are close enough to trade. The range is inclusive."""
     return distance_squared <= radio.range_m * radio.range_m
 
 

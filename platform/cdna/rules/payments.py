@@ -23,7 +23,7 @@ class Parties(NamedTuple, Generic[Amount]):
 
 
 def distributed_payments(bill: Amount, subsidy: Amount, revenue_share: Amount) -> Parties[Amount]:
-    """Share out a `bill` at the seller's own price, before the operators split their surplus."""
+    """Return the payments for a `bill` at the seller's own price, before `split_surplus`."""
     subsidised, income = subsidy * bill, revenue_share * bill
     return Parties(subsidised - bill, income, -subsidised, bill - income)
 
@@ -44,7 +44,10 @@ def split_surplus(
 
 
 def centralized_payments(bill: Amount, reward: Amount) -> Parties[Amount]:
-    """The secondary operator pays the `bill`, and the primary one pays the seller's `reward`."""
+    """Return the centralized scheme's payments, in which the buyer pays nothing.
+
+    The secondary operator pays the `bill` to the primary one, which pays the seller its `reward`.
+    """
     return Parties(0.0 * bill, reward, -bill, bill - reward)
 
 
@@ -55,6 +58,10 @@ def seller_reward(facts: Rows, volume_gb: Floats) -> Floats:
 
 
 def hybrid_payments(bill: Amount, revenue_share: Amount, fee: Amount) -> Parties[Amount]:
-    """The buyer pays the `bill` for data, and the secondary operator a channel `fee` (eq. 22)."""
+    """Return the hybrid scheme's payments.
+
+    The buyer pays the `bill` for the data, of which the seller keeps its `revenue_share`. The
+    primary operator gets the rest, and the secondary operator's `fee` for the channel (eq. 22).
+    """
     income = revenue_share * bill
     return Parties(-bill, income, -fee, bill - income + fee)

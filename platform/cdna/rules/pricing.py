@@ -1,7 +1,9 @@
-"""A seller's price: the lowest at which its supply meets its buyers' demand.
+"""A seller's price, which is the lowest at which its supply meets its buyers' demand.
 
-A *basket* holds the links that one seller serves, or would serve after a change. In
-`x = 1 / price`, demand and supply are piecewise linear, so the price is found exactly.
+A *basket* holds the links that one seller serves, or would serve after a change. Demand and supply
+are piecewise linear in `x = 1 / price`, so the price can be solved for exactly. At `x`, a buyer
+demands `willingness * x - base_gb` and the seller supplies `base_gb - reluctance * x`, each within
+its limits. `willingness` is ρ / (1 − σ), and `reluctance` is ρ̄ / η.
 """
 
 import math
@@ -20,6 +22,11 @@ BASKET_ITEM = record("trust_in_buyer", "willingness", "base_gb", "q_min", "q_max
 
 @inner
 def price_and_gain(basket: Rows, seller: Any) -> tuple[float, float]:
+    """Return the price that `seller` asks of the buyers in `basket`, and its gain at that price.
+
+    A seller with an energy cost raises the price until it breaks even. If no price up to
+    `HIGHEST_PRICE` will do, the result is `NO_PRICE` and a gain of minus infinity.
+    """
     if len(basket) == 0:
         return 0.0, 0.0
     trust = 0.0
@@ -38,6 +45,7 @@ def price_and_gain(basket: Rows, seller: Any) -> tuple[float, float]:
 
 @inlined
 def _demand_gb(basket: Rows, x: float) -> float:
+    """Return the total demand of the basket's buyers at the price `1 / x` (eq. 27)."""
     total = 0.0
     for item in basket:
         total += min(max(item.willingness * x - item.base_gb, item.q_min), item.q_max)
@@ -46,20 +54,24 @@ def _demand_gb(basket: Rows, x: float) -> float:
 
 @inlined
 def _excess_gb(basket: Rows, seller: Any, reluctance: float, x: float) -> float:
-    """Demand (eq. 27) less supply (eq. 28). It never falls as `x` rises."""
+    """Return demand (eq. 27) less supply (eq. 28). This excess never falls as `x` rises."""
     supply = min(max(seller.base_gb - reluctance * x, 0.0), seller.stock_gb)
     return float(_demand_gb(basket, x) - supply)
 
 
 @inlined
 def _breakpoint(basket: Rows, number: int) -> float:
-    """The `x` at which a buyer's demand leaves its lower limit (even) or meets its upper (odd)."""
+    """Return an `x` at which the demand of buyer `number // 2` changes its slope.
+
+    An even `number` gives where demand leaves `q_min`, and an odd one where it reaches `q_max`.
+    """
     item = basket[number // 2]
     return float((item.base_gb + (item.q_max if number % 2 else item.q_min)) / item.willingness)
 
 
 @inner
 def _equilibrium(basket: Rows, seller: Any, reluctance: float) -> float:
+    """Return the lowest price at which supply covers demand, or `NO_PRICE` if there is none."""
     most_gb, scale_gb, saturation = 0.0, seller.base_gb, 0.0
     for item in basket:
         most_gb += item.q_max
@@ -67,12 +79,13 @@ def _equilibrium(basket: Rows, seller: Any, reluctance: float) -> float:
         saturation = max(saturation, (item.base_gb + item.q_max) / item.willingness)
     if most_gb == 0:
         return 0.0
-    # The usual case: the price is so low that every buyer takes all its link can carry.
+    # Usually the price is so low that every buyer takes all that its link can carry.
     x = (seller.base_gb - most_gb) / reluctance
     if most_gb <= seller.stock_gb and x >= saturation:
         return float(1 / x)
 
-    # Where demand and supply are both flat and equal, rounding must not pick the wrong end.
+    # Demand and supply can be flat and equal over an interval. The tolerance keeps a rounding
+    # error from picking the wrong end of it.
     tolerance_gb = 1e-14 * scale_gb
     low, low_excess = 0.0, _excess_gb(basket, seller, reluctance, 0.0)
     if low_excess > tolerance_gb:
@@ -96,7 +109,7 @@ def _equilibrium(basket: Rows, seller: Any, reluctance: float) -> float:
 
 @inlined
 def _gain(basket: Rows, seller: Any, trust: float, price: float) -> float:
-    """How much better off the seller is than with no buyers."""
+    """Return how much better off the seller is at `price` than it would be with no buyers."""
     sold_gb = _demand_gb(basket, 1 / price)
     income = seller.revenue_share * price * sold_gb - len(basket) * seller.energy_cost
     return float(trust * math.log1p(-sold_gb / seller.base_gb) + income)
@@ -104,10 +117,10 @@ def _gain(basket: Rows, seller: Any, trust: float, price: float) -> float:
 
 @inner
 def _break_even(basket: Rows, seller: Any, trust: float, price: float) -> float:
-    """The lowest price above `price` at which the seller's gain is zero.
+    """Return the lowest price above `price` at which the seller's gain is zero, or `NO_PRICE`.
 
-    The gain is concave between two breakpoints of demand, so Newton's method climbs to the
-    stretch's first root without passing it, or shows that there is none.
+    The gain is concave between two breakpoints of demand. So in each such interval, Newton's method
+    either climbs to the first root without passing it, or shows that there is none.
     """
     for _ in range(2 * len(basket) + 1):
         end = NO_PRICE
