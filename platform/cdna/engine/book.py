@@ -1,4 +1,4 @@
-"""From the standing orders to a round's snapshot."""
+"""Builds a round's snapshot from the standing orders."""
 
 from collections.abc import Sequence
 from itertools import chain, repeat
@@ -20,14 +20,18 @@ from cdna.trust.reputation import Reputation
 
 
 class Book(NamedTuple):
-    """A snapshot, with the user number of each of its parties, in ascending order."""
+    """A round's snapshot, with the user numbers of its buyers and sellers in ascending order."""
 
     snapshot: Snapshot
     buyers: Ints
     sellers: Ints
 
     def assignments(self, trades: Sequence[Trade], users: int) -> tuple[Ints, Ints]:
-        """The seller, or NONE, and the channel that each buyer has in `trades`."""
+        """Return the seller and the channel that each of the book's buyers has in `trades`.
+
+        A seller is a position in the snapshot, or NONE if the buyer has no trade or its seller is
+        not in the book. `users` is the number of users in the market.
+        """
         buyer, seller, channel = (
             np.fromiter(map(attrgetter(name), trades), np.int64, len(trades))
             for name in ("buyer", "seller", "channel")
@@ -39,6 +43,7 @@ class Book(NamedTuple):
 
 
 def open_book(state: State, settings: Settings, reputation: Reputation, round_number: int) -> Book:
+    """Build a round's book from the standing orders, with trust as it stands in that round."""
     users = np.fromiter(state.orders, np.int64, len(state.orders))
     orders = np.fromiter(state.orders.values(), object, len(users))
     buys = np.fromiter(map(isinstance, orders, repeat(Bid)), bool, len(users))
@@ -79,6 +84,7 @@ def _buyers(bids: Sequence[Bid], subsidy: Floats, settings: Settings) -> Buyers:
 def _sellers(
     offers: Sequence[Offer], revenue_share: Floats, sold_gb: Floats, settings: Settings
 ) -> Sellers:
+    """Return the sellers, with what each has sold taken off its plan and its spare volume."""
     columns = _columns(offers, settings, "plan_gb", "spare_gb", "plan_price", "energy_cost")
     plan_gb, offered_gb = columns.pop("plan_gb"), columns.pop("spare_gb").tolist()
     max_share = repeat(float(settings.market.max_spare_share))
@@ -96,7 +102,10 @@ def _sellers(
 
 
 def _columns(orders: Sequence[Order], settings: Settings, *more: str) -> dict[str, Floats]:
-    """Where and when, and the fields in `more`, with NaN for None. An order ends with its round."""
+    """Return columns for the orders' places and times and the fields in `more`, with NaN for None.
+
+    A duration that is missing or too long is set so that the order ends with its round.
+    """
     names = ("x", "y", "start_s", "duration_s", *more)
     cells = np.fromiter(chain.from_iterable(map(attrgetter(*names), orders)), float)
     columns = dict(zip(names, cells.reshape(-1, len(names)).T.copy(), strict=True))

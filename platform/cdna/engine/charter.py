@@ -1,4 +1,4 @@
-"""The settings that a market is founded with, and the part of them that goes on record."""
+"""The settings that a market starts with, and its charter: those of them that are recorded."""
 
 from msgspec.structs import replace
 
@@ -33,6 +33,7 @@ def check_settings(settings: Settings) -> None:
 
 
 def charter_of(settings: Settings, origin_s: int) -> Charter:
+    """Return the charter of a new market whose round 0 begins at `origin_s`."""
     return Charter(
         origin_s,
         settings.round_s,
@@ -44,7 +45,7 @@ def charter_of(settings: Settings, origin_s: int) -> Charter:
 
 
 def chartered(settings: Settings, charter: Charter) -> Settings:
-    """`settings`, with all that `charter` fixes taken from there."""
+    """Return a copy of `settings` in which every value that `charter` fixes comes from it."""
     return replace(
         settings,
         round_s=charter.round_s,

@@ -1,4 +1,4 @@
-"""One market, from round to round."""
+"""The engine that runs one market from round to round."""
 
 from bisect import bisect_right
 from collections.abc import Callable
@@ -49,6 +49,8 @@ class RoundResult(ClosedRound, frozen=True):
 
 
 class _Saved(msgspec.Struct):
+    """An engine as `Engine.save` encodes it. `trust` holds the trust model's arrays, by name."""
+
     market: str
     settings: Settings
     origin_s: int
@@ -79,7 +81,7 @@ class Engine:
         }
 
     def save(self) -> bytes:
-        """All that `load` needs to go on from here, in the middle of a round or between two."""
+        """Encode all that `load` needs to continue, in the middle of a round or between two."""
         trust = {
             name: array_to_bytes(array) for name, array in self._reputation.model.state().items()
         }
@@ -88,6 +90,7 @@ class Engine:
 
     @classmethod
     def load(cls, data: bytes) -> Self:
+        """Return an engine that continues from the bytes that `save` returned."""
         saved = msgspec.msgpack.decode(data, type=_Saved)
         engine = cls(saved.market, saved.settings, saved.origin_s)
         engine.state = saved.state
@@ -99,7 +102,10 @@ class Engine:
 
     @classmethod
     def continuing(cls, market: str, settings: Settings, charter: Charter) -> Self:
-        """An engine to `restore` a recorded market into. Its charter overrides `settings`."""
+        """Make an engine into which to `restore` a recorded market.
+
+        The market's `charter` overrides `settings`, and is not recorded a second time.
+        """
         engine = cls(market, chartered(settings, charter), charter.origin_s)
         engine.state.unrecorded.clear()
         return engine
@@ -129,7 +135,7 @@ class Engine:
         """Take an event into the round that is open.
 
         Raises:
-            RefusedError: and then nothing has changed.
+            RefusedError: if the market refuses the event, in which case nothing has changed.
         """
         self._handlers[type(event)](event)
 
@@ -194,6 +200,7 @@ class Engine:
         self._place(offer)
 
     def _place(self, order: events.Order) -> None:
+        """Make `order` its user's standing order, in place of any earlier one."""
         if order.start_s >= self.settings.round_s:
             detail = f"start_s is {order.start_s:g}, and a round lasts {self.settings.round_s} s"
             raise RefusedError(Refusal.OUT_OF_RANGE, detail)
@@ -220,7 +227,10 @@ class Engine:
         self.state.closed_channels = others if event.open else [*others, event.channel]
 
     def _learn(self, number: int) -> tuple[list[records.Report], list[records.Score]]:
-        """Let the round's reports count, in an order that does not depend on their arrival."""
+        """Apply the round's reports to trust and to sold volumes, and return them with the scores.
+
+        The reports are sorted first, so the result does not depend on the order of their arrival.
+        """
         state, reported_trades = self.state, []
         if self._billing_period(number) != self._billing_period(state.last_round):
             state.sold_bytes.clear()
@@ -235,6 +245,7 @@ class Engine:
         return reports, self._reputation.learn(reported_trades, number)
 
     def _clear(self, number: int) -> tuple[Book, Clearing]:
+        """Clear the standing orders, giving the scheme the last round's matching to start from."""
         book = open_book(self.state, self.settings, self._reputation, number)
         seller, channel = book.assignments(self.state.matching, len(self.state.names))
         seed = (self.settings.seed * 1_000_003 + number) % 2**63
@@ -243,6 +254,7 @@ class Engine:
         return book, solve(problem, self.settings.scheme)
 
     def _advance(self, number: int, trades: list[records.Trade]) -> None:
+        """Move the state past round `number`: add its trades, and drop what has expired."""
         state = self.state
         oldest = number - self.settings.report_rounds
         del state.open_trades[: bisect_right(state.open_trades, oldest, key=attrgetter("round"))]

@@ -10,7 +10,14 @@ from cdna.model.units import POINTS
 
 
 def accept_report(state: State, users: Users, event: events.Report) -> None:
-    """Note the report for the next round. The caller has checked its signature."""
+    """Keep a report to be counted when the open round closes.
+
+    The caller must already have checked the report's signature.
+
+    Raises:
+        RefusedError: if the trade is unknown, takes no more reports or is not the user's, if this
+            side has already reported on it, or if the proof does not match it.
+    """
     about, age = f"trade {event.trade}", state.trades - event.trade
     if age <= 0:
         raise RefusedError(Refusal.UNKNOWN_TRADE, f"there is no {about}")
@@ -30,6 +37,7 @@ def accept_report(state: State, users: Users, event: events.Report) -> None:
 
 
 def _check_proof(proof: events.Proof, entry: OpenTrade, side: Side, users: Users) -> None:
+    """Refuse a proof whose author or signed terms are not those of the trade."""
     trade = entry.trade
     if proof.author.lower() != users.addresses[trade.party(side)]:
         raise RefusedError(

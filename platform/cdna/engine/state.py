@@ -1,4 +1,4 @@
-"""What a market remembers between rounds, apart from trust. Users go by number."""
+"""What a market remembers between rounds, apart from trust. Users are identified by number."""
 
 import msgspec
 
@@ -12,25 +12,30 @@ class OpenTrade(msgspec.Struct, array_like=True, gc=False):
     trade: Trade
     round: int
     reported: int = 0
-    """A bit for each side that has."""
+    """A bit mask of the sides that have reported on this trade."""
 
 
 class State(msgspec.Struct):
+    """The part of an engine that changes as it takes events and closes rounds, apart from trust."""
+
     names: list[str] = []
     addresses: list[str] = []
     orders: dict[int, Order] = {}
+    """Each user's standing order."""
     rounds_left: dict[int, int] = {}
-    """For the orders that stand beyond the open round, how much longer."""
+    """For each user whose order stands beyond the open round, how many more rounds it stands."""
     closed_channels: list[int] = []
     matching: list[Trade] = []
     """Last round's trades."""
     open_trades: list[OpenTrade] = []
-    """The newest trades, in order."""
+    """The newest trades, which can still be reported on, in order of their numbers."""
     reports: list[Report] = []
-    """Accepted since the last round closed."""
+    """The reports accepted since the last round closed."""
     unrecorded: list[Record] = []
     """The charter and the users that the next round will put on record."""
     sold_bytes: dict[int, int] = {}
-    """By each seller in this billing period. A trade counts in full until it is reported on."""
+    """What each seller has sold in this billing period. A trade counts in full until its buyer
+    reports how much was delivered."""
     last_round: int = -1
     trades: int = 0
+    """How many trades the market has made, which is also the next trade's number."""

@@ -1,4 +1,4 @@
-"""From a round's matches to its trades: whole bytes, and whole micro-credits that sum to zero."""
+"""Turns a round's matches into trades, in whole bytes and whole micro-credits that sum to zero."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from cdna.numeric.arrays import Floats, Ints
 
 
 def trades_of(clearing: Clearing, book: Book, first_number: int) -> list[Trade]:
+    """Return a trade for each match, in the order of the buyers, numbered from `first_number`."""
     outcome, (order, buyer, seller, channel) = clearing.outcome, clearing.matched()
     facts = link_facts(clearing.network.tables, outcome.links)[order]
     nets = [_whole(net[order], MICRO_PER_CREDIT) for net in outcome.net[:3]]
@@ -20,11 +21,12 @@ def trades_of(clearing: Clearing, book: Book, first_number: int) -> list[Trade]:
         book.buyers[buyer],
         book.sellers[seller],
         channel,
-        # Down, so that no seller oversells; but not below a whole number held as a float.
+        # Round down, so that no seller oversells. The 1e-3 stops floating-point error from taking
+        # a byte off a volume that is a whole number of bytes.
         np.floor(outcome.volume_gb[order] * BYTES_PER_GB + 1e-3).astype(np.int64),
         _whole(outcome.price[order], MICRO_PER_CREDIT),
         *nets,
-        -(nets[0] + nets[1] + nets[2]),  # The primary operator takes up the rounding.
+        -(nets[0] + nets[1] + nets[2]),  # The primary operator absorbs the rounding error.
         *(_whole(facts[name], POINTS) for name in trust),
     )
     return list(map(Trade, *(column.tolist() for column in columns)))

@@ -5,7 +5,10 @@ from cdna.model.events import Refusal, RefusedError
 
 
 class Users:
-    """A user restored from a chain has no name, and goes by its address until it gives one."""
+    """Finds a market's users by name or address, and registers new ones.
+
+    A user restored from a chain has no name, so its address serves as one until it registers again.
+    """
 
     def __init__(self, names: list[str], addresses: list[str]) -> None:
         self.names, self.addresses = names, addresses
@@ -13,10 +16,15 @@ class Users:
         self._at = {address: user for user, address in enumerate(addresses)}
 
     def address_of(self, name: str) -> str | None:
+        """Return the address of the user called `name`, or None if there is no such user."""
         return self.addresses[self.named[name]] if name in self.named else None
 
     def register(self, name: str, address: str) -> bool:
-        """Tie `name` to `address`, and return whether the user is new."""
+        """Tie `name` to `address`, and return whether the user is new.
+
+        Raises:
+            RefusedError: if the name or the address already belongs to another user.
+        """
         by_name, by_address = self.named.get(name), self._at.get(address)
         if by_name is None and by_address is None:
             self.named[name] = self._at[address] = len(self.names)

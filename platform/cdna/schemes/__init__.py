@@ -1,4 +1,4 @@
-"""The ways to clear a market. Each is one function in a file of its name."""
+"""The ways to clear a market. Each scheme is one function, in a module of the same name."""
 
 from collections.abc import Callable
 from functools import partial
@@ -23,7 +23,7 @@ def register_scheme(name: str, ranking: Ranking) -> None:
     """Add a scheme to this process.
 
     Args:
-        name: what `clear` will know it by.
+        name: the name that selects the scheme in `clear`.
         ranking: takes a market's `Links` and returns positions among them, the best first.
     """
     SCHEMES.register(name, ranking)

@@ -1,4 +1,4 @@
-"""The first half of Algorithm 2: pairs agree on a volume and a price, knowing no channel."""
+"""The first half of Algorithm 2: pairs agree on a volume and a price before channels are known."""
 
 import math
 from typing import Any
@@ -13,20 +13,25 @@ from cdna.rules.links import USABLE, LinkRules, first_failure, max_volume_gb, mi
 from cdna.rules.pricing import HIGHEST_PRICE
 
 BARGAIN = record("most_gb", "price", "volume_gb", "utility", "imbalance")
-"""One for each pair. `utility` is the buyer's, and not above 0 if they do not trade."""
+"""One pair's terms. `most_gb` is the most that the pair can trade. `utility` is the buyer's, and is
+not above 0 if they do not trade. `imbalance` is the buyer's utility less the seller's."""
 _BISECTIONS = 40
 
 
 def bargains(network: Network) -> tuple[Rows, Ints]:
-    """Every pair's terms, and the pairs that pick each other: buyers' favourites first."""
+    """Return every pair's terms, and the numbers of the pairs that agree to trade.
+
+    Bargains are taken in order of the buyer's utility, the highest first. A buyer takes at most
+    one, and only while the seller has the volume and fewer buyers than there are channels.
+    """
     tables = network.tables
     terms = np.zeros(len(tables.pairs), BARGAIN)
     _bargain_all(tables, network.rules, terms)
     willing = np.flatnonzero(terms["utility"] > 0)
     order = willing[np.argsort(-terms["utility"][willing], kind="stable")]
     pair_of, left_gb = np.full(len(tables.buyers), NONE), tables.sellers["stock_gb"].copy()
-    seats = np.full(len(tables.sellers), tables.channels)
-    _associate(tables, terms, order, tables.near_buyer.owners(), pair_of, left_gb, seats)
+    free_channels = np.full(len(tables.sellers), tables.channels)
+    _associate(tables, terms, order, tables.near_buyer.owners(), pair_of, left_gb, free_channels)
     return terms, pair_of[pair_of != NONE]
 
 
@@ -34,7 +39,10 @@ def bargains(network: Network) -> tuple[Rows, Ints]:
 def utilities_at(
     buyer: Any, seller: Any, pair: Any, most_gb: float, price: float
 ) -> tuple[float, float, float]:
-    """The volume that both want at `price` (eqs. 18, 19), and their utilities (eqs. 16, 17)."""
+    """Return a pair's volume at `price`, then the buyer's utility and the seller's (eqs. 16, 17).
+
+    The volume is the smaller of demand and supply (eqs. 18, 19), held from `q_min` to `most_gb`.
+    """
     demand = pair.trust_in_seller / price - buyer.base_gb
     supply = seller.base_gb - pair.trust_in_buyer / (seller.revenue_share * price)
     volume = min(max(min(demand, supply), buyer.q_min), most_gb)
@@ -45,13 +53,15 @@ def utilities_at(
 
 @kernel
 def _bargain_all(tables: MarketTables, rules: LinkRules, terms: Rows) -> None:
+    """Fill in `terms` for each pair that could use a channel that is always free."""
     for i, buyer in enumerate(tables.buyers):
         c_min = min_capacity(buyer.min_sinr_db)
         for number in range(tables.near_buyer.start[i], tables.near_buyer.end[i]):
             seller, pair = tables.sellers[tables.near_buyer.party[number]], tables.pairs[number]
             # No channel is known yet, so the pair counts on one that is always free.
             failure = first_failure(buyer, seller, pair, 1.0, c_min, rules.trust_threshold)
-            if failure == USABLE and pair.capacity >= c_min:  # With no allowance for rounding.
+            # Unlike `first_failure`, this test of capacity makes no allowance for rounding.
+            if failure == USABLE and pair.capacity >= c_min:
                 carried_gb = pair.capacity * buyer.duration_s * rules.radio.gb_per_bit
                 terms[number].most_gb = max_volume_gb(buyer, seller, carried_gb)
                 _bargain(buyer, seller, pair, terms[number])
@@ -59,9 +69,11 @@ def _bargain_all(tables: MarketTables, rules: LinkRules, terms: Rows) -> None:
 
 @inner
 def _bargain(buyer: Any, seller: Any, pair: Any, terms: Any) -> None:
-    """The price of equal utilities, held between the seller's break-even and the paper's cap.
+    """Fill in one pair's `terms`, unless the seller would lose even at the paper's price cap.
 
-    It is the lowest at which the seller breaks even and the buyer is no better off than it.
+    The price makes the two utilities equal, but is held between the seller's break-even and the
+    cap. That is, it is the lowest price at which the seller breaks even and the buyer is no better
+    off than the seller, or the cap if there is no such price under it.
     """
     alone = pair.trust_in_buyer * math.log(seller.base_gb)
     low, high = 0.0, min(seller.plan_price / max(seller.stock_gb, 1e-12), HIGHEST_PRICE)
@@ -90,11 +102,12 @@ def _associate(
     buyer_of: Ints,
     pair_of: Ints,
     left_gb: Floats,
-    seats: Ints,
+    free_channels: Ints,
 ) -> None:
+    """Record in `pair_of` each pair in `order` whose buyer is free and whose seller has room."""
     for pair in order:
         i, j = buyer_of[pair], tables.near_buyer.party[pair]
-        if pair_of[i] == NONE and seats[j] and terms[pair].volume_gb <= left_gb[j]:
+        if pair_of[i] == NONE and free_channels[j] and terms[pair].volume_gb <= left_gb[j]:
             pair_of[i] = pair
-            seats[j] -= 1
+            free_channels[j] -= 1
             left_gb[j] -= terms[pair].volume_gb

@@ -12,6 +12,7 @@ from cdna.solvers.exact.volumes import Volumes
 
 
 def centralized(problem: Problem) -> Outcome:
+    """Clear a market with the best matching (eq. 13) at a fixed or a negotiated price."""
     network, tables = problem.network, problem.network.tables
     links = tables.all_links()
     all_facts, seller = link_facts(tables, links), tables.links["seller"][links]

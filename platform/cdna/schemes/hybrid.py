@@ -14,6 +14,7 @@ from cdna.solvers.exact.volumes import Volumes
 
 
 def hybrid(problem: Problem) -> Outcome:
+    """Clear a market by letting pairs bargain, then assigning channels at a negotiated price."""
     network, tables = problem.network, problem.network.tables
     terms, agreed = bargains(network)
     links = tables.all_links()

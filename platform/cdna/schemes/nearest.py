@@ -8,4 +8,5 @@ from cdna.schemes.ranking import ranked
 
 
 def nearest(problem: Problem) -> Outcome:
+    """Clear a market by taking usable links in order of distance, the shortest first."""
     return ranked(lambda links: np.argsort(links.distance_m, kind="stable"), problem)

@@ -1,7 +1,8 @@
 """The operators' negotiation of one price, in Algorithms 1 and 2.
 
-A fixed step cannot meet a tolerance, because their utilities jump when the matching changes. So
-each offer is the price at which they would agree if the last matching stayed (the Appendix).
+Moving the price by a fixed step cannot meet a tolerance, because the operators' utilities jump when
+the matching changes. So each offer is the price at which they would agree if the last matching
+stayed as it is (the paper's Appendix).
 """
 
 import time
@@ -16,15 +17,19 @@ from cdna.solvers.exact.programme import Limit
 OPENING_PRICE = 0.1
 _MOST_OFFERS = 25
 _SHARE_OF_TIME = 1 / 3
+"""The share of the remaining solver time that one offer may use."""
 
 
 class Deal(NamedTuple):
+    """One price that was offered, and the outcome of clearing the market at it."""
+
     price: float
     outcome: Outcome
     units: float
-    """How much the SO buys at the price."""
+    """How much the SO buys at the price: GB of data, or summed channel availability in `hybrid`."""
 
     def imbalance(self, benefit_share: float) -> float:
+        """Return the SO's utility less `benefit_share` times the PO's. They agree when it is 0."""
         utility = self.outcome.utility
         return float(
             utility.secondary_operator.sum() - benefit_share * utility.primary_operator.sum()
@@ -32,7 +37,16 @@ class Deal(NamedTuple):
 
 
 def negotiate(problem: Problem, deal_at: Callable[[float, Limit], Deal], name: str) -> Outcome:
-    """The agreed deal or, if offers cycle, the closest that trades. Its price goes by `name`."""
+    """Return the outcome at the price on which the operators agree, or at the problem's fixed one.
+
+    If the offers cycle, or they or the time run out, take the deal closest to agreement among those
+    that trade.
+
+    Args:
+        problem: the market to clear.
+        deal_at: clears the market at one price, within a limit on the solver.
+        name: the key under which the price appears in the outcome's details.
+    """
     settings = problem.network.snapshot.settings
     alpha, deadline = settings.benefit_share, time.monotonic() + settings.solver_time_s
     deals: list[Deal] = []
@@ -58,8 +72,9 @@ def negotiate(problem: Problem, deal_at: Callable[[float, Limit], Deal], name: s
 
 
 def _next_offer(deals: list[Deal], alpha: float) -> float:
+    """Return the price that would balance the last deal, or a lower one if nothing was traded."""
     last, trading = deals[-1], [deal.price for deal in deals if deal.units]
-    if not last.units:  # Too dear for any trade, unless there is none to be had.
+    if not last.units:  # The price is too high for any trade, or no trade is possible at all.
         return (last.price + max(trading)) / 2 if trading else 0.0
     price = last.price + last.imbalance(alpha) / ((1 + alpha) * last.units)
     return min(max(price, 0.0), HIGHEST_PRICE)

@@ -8,6 +8,8 @@ from cdna.numeric.arrays import Ints
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """One market to clear, with all else that a scheme's result may depend on."""
+
     network: Network
     previous: Ints
     """The links that were matched last round and are still usable."""
@@ -15,4 +17,4 @@ class Problem:
     price: float | None = None
     """A price that is fixed, and not negotiated."""
     repeatable: bool = False
-    """If so, no limit may depend on the clock."""
+    """Whether every run must give the same result. If so, no limit may depend on the clock."""

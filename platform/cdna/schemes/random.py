@@ -1,4 +1,4 @@
-"""Each buyer draws a seller in range and a channel, and keeps them if that is feasible."""
+"""The random baseline, against which the other schemes are compared."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cdna.schemes.seller_prices import taken_in_order
 
 
 def random(problem: Problem) -> Outcome:
+    """Let each buyer draw a seller in range and a channel, and keep them if that is feasible."""
     network, tables = problem.network, problem.network.tables
     keys = keys_of(network.snapshot.buyers.id, problem.seed)[network.buyer_number]
     in_range = np.flatnonzero(tables.pairs["capacity"] > 0)

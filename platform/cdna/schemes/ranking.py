@@ -17,8 +17,9 @@ class Links:
     """A market's usable links, as NumPy columns."""
 
     buyer: Ints
-    """A position in the snapshot's list."""
+    """Each link's buyer, as a position in the snapshot's list of buyers."""
     seller: Ints
+    """Each link's seller, as a position in the snapshot's list of sellers."""
     channel: Ints
     distance_m: Floats
     min_gb: Floats
@@ -26,9 +27,9 @@ class Links:
     trust_in_seller: Floats
     trust_in_buyer: Floats
     value: Floats
-    """Of the link when full."""
+    """Each link's value when it carries `max_gb`."""
     seed: int
-    """For whatever is left to chance. A scheme must draw from nothing else."""
+    """The seed for any random choice. A scheme must use no other source of randomness."""
 
     def __len__(self) -> int:
         return len(self.buyer)
@@ -38,6 +39,11 @@ Ranking = Callable[[Links], Iterable[int]]
 
 
 def ranked(ranking: Ranking, problem: Problem) -> Outcome:
+    """Clear a market by taking its links in the order that `ranking` gives.
+
+    Raises:
+        InputError: if the ranking returns anything but positions among the links.
+    """
     network, tables = problem.network, problem.network.tables
     links = tables.all_links()
     rows, facts = tables.links[links], link_facts(tables, links)

@@ -18,6 +18,7 @@ def taken_in_order(network: Network, candidates: Ints) -> Outcome:
 
 
 def priced_outcome(network: Network, matching: Matching, prices: Prices) -> Outcome:
+    """Return a matching's volumes, payments and utilities at the sellers' `prices`."""
     tables, links = network.tables, matching.links()
     facts, price = link_facts(tables, links), prices.price[tables.links["seller"][links]]
     volume_gb = volumes_gb(tables, links, price)

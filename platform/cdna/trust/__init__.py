@@ -1,1 +1,1 @@
-"""From reports to trust (Section VI)."""
+"""The models that turn users' reports into trust (Section VI)."""

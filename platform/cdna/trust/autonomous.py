@@ -11,13 +11,20 @@ from cdna.trust.paper import Rules, blend, observation, similarity
 
 
 class AutonomousTrust(TrustModel):
+    """Blends a user's own observation with those of its peers, weighted by similarity alone.
+
+    A peer is a user who has reported on one of the observer's other partners.
+    """
+
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
+        """Return each observer's trust in its subject, from its own reports and its peers'."""
         users, trust = self.history.users, np.empty(len(subjects))
         rules, peer_in = Rules.of(self.settings, time_s), np.full(len(users), NONE)
         _trusts(users, self.history.pairs, rules, observers, subjects, peer_in, trust)
         return trust
 
     def standing(self, users: Ints, time_s: float) -> Floats:
+        """Return the mean trust in each user among those who have reported on it, or the prior."""
         pairs = self.history.state()["pairs"]
         pairs = pairs[np.isin(pairs["subject"], users)]
         trust = self.trust(pairs["author"].copy(), pairs["subject"].copy(), time_s)
@@ -36,7 +43,11 @@ def _trusts(
     peer_in: Ints,
     trust: Floats,
 ) -> None:
-    """`peer_in` has the last query in which each user shared another partner with the observer."""
+    """Fill `trust` with the answer to each query: one observer's trust in one subject.
+
+    `peer_in` is scratch space. For each user, it holds the last query in which that user shared a
+    partner other than the subject with the observer.
+    """
     for query in range(len(subjects)):
         observer, subject = observers[query], subjects[query]
         own = users[observer].newest_own_pair

@@ -1,7 +1,8 @@
 """EigenTrust (Kamvar, Schlosser and Garcia-Molina): trust flows along good reports.
 
-Nobody is trusted beforehand, so what leaks is spread evenly. As in its distributed form, the vector
-takes a few steps with each round of reports, and does not start again.
+No user is pre-trusted, so the share of rank that does not follow reports is spread evenly over the
+users. As in the algorithm's distributed form, the ranks take a few steps of iteration with each
+round of reports, and are never recomputed from the start.
 """
 
 from collections.abc import Sequence
@@ -14,24 +15,29 @@ from cdna.settings import TrustSettings
 from cdna.trust.base import TrustModel
 from cdna.trust.report_history import Feedback
 
-_LEAK, _STEPS = 0.15, 2
+_TELEPORT, _STEPS = 0.15, 2
+"""The share of rank that is spread evenly, and the steps of iteration for each round of reports."""
 _HALFWAY_RANK = 0.25
-"""The rank, as a share of the mean, at which trust is 0.5. Praise from nobody leaves less."""
+"""The rank, as a share of the mean, at which trust is 0.5. A user whom nobody praises has less."""
 
 
 class EigenTrust(TrustModel):
+    """Ranks each user by the good reports on it, weighted by the ranks of their authors."""
+
     saved_arrays = ("balance", "rank")
 
     def __init__(self, settings: TrustSettings) -> None:
         super().__init__(settings)
         self.balance, self.rank = np.zeros(0), np.zeros(0)
-        """Good reports less bad ones for each pair, and each user's rank."""
+        """`balance` is each pair's good reports less its bad ones, and `rank` each user's rank."""
 
     def add_user(self, qos_class: int) -> None:
+        """Add a user, who has no rank until it is reported on."""
         super().add_user(qos_class)
         self.rank = grown(self.rank, len(self.history.users))
 
     def learn(self, feedback: Sequence[Feedback]) -> None:
+        """Add one round's reports to the pairs' balances, and update the ranks."""
         numbers, reports = self.history.learn(feedback)
         known = self.history.state()
         self.balance = grown(self.balance, len(known["pairs"]))
@@ -42,6 +48,7 @@ class EigenTrust(TrustModel):
         _spread(known["users"], known["pairs"], self.balance, self.rank, given, inflow)
 
     def standing(self, users: Ints, time_s: float) -> Floats:
+        """Return each user's rank mapped into [0, 1), or the prior if nobody has reported on it."""
         rank, known = self.rank[users], self.history.users["reports_on"][users] > 0
         return np.where(known, rank / (rank + _HALFWAY_RANK), self.settings.prior)
 
@@ -50,7 +57,10 @@ class EigenTrust(TrustModel):
 def _spread(
     users: Rows, pairs: Rows, balance: Floats, rank: Floats, given: Floats, inflow: Floats
 ) -> None:
-    """Among the users who have been reported on, whose ranks average 1."""
+    """Update `rank` for the users who have been reported on, so that their ranks average 1.
+
+    `given` and `inflow` are scratch space.
+    """
     given[:] = 0
     for number, pair in enumerate(pairs):
         given[pair.author] += max(balance[number], 0.0)
@@ -66,4 +76,4 @@ def _spread(
             total, count = total + inflow[user], count + (users[user].reports_on > 0)
         for user in range(len(users)):
             if users[user].reports_on:
-                rank[user] = _LEAK + (1 - _LEAK) * inflow[user] * count / max(total, 1e-12)
+                rank[user] = _TELEPORT + (1 - _TELEPORT) * inflow[user] * count / max(total, 1e-12)

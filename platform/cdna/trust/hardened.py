@@ -1,6 +1,7 @@
-"""Trust that holds when users cheat. `docs/cheating.md` gives the reason for each rule.
+"""A trust model that withstands cheating. `docs/cheating.md` gives the reason for each rule.
 
-All evidence multiplies the prior's odds: praise up, and complaints down.
+A report under `passing_share` is a complaint, and any other is praise. All evidence multiplies the
+prior's odds: praise raises them, and complaints lower them.
 """
 
 import math
@@ -16,17 +17,30 @@ from cdna.trust.base import TrustModel
 from cdna.trust.report_history import Feedback
 
 _USER = record("partners", "authored", "accused", "doubt", "grievance", "usual_gb")
-"""`partners` have reported on it. It has `authored` reports on so many users, of whom it last
-`accused` so many. `doubt` sums that of its complaints, and `grievance` counts its recent ones."""
+"""What the model keeps about each user:
+
+- `partners`: how many users have reported on it.
+- `authored`: how many users it has reported on.
+- `accused`: how many of those it complained about in its last report on them.
+- `doubt`: the sum of the `doubt` of its complaints.
+- `grievance`: a count of its recent complaints, which fades with each report that it writes.
+- `usual_gb`: a moving average of the volumes of the trades on which it was reported."""
 _PAIR = record("praise", "complaint", "accuses", "doubt", "partners_then")
-"""`accuses` is 1 if the last report was a complaint, and `partners_then` dates that report.
-`doubt` is how far others contradict the complaint."""
+"""What the model keeps about one author's reports on one subject:
+
+- `praise`, `complaint`: how much of each the reports add up to.
+- `accuses`: 1 if the last report was a complaint, or else 0.
+- `doubt`: how far the subject's other partners contradict the complaint, from 0 to 1.
+- `partners_then`: the subject's `partners` at the last report, which dates that report."""
 
 
 class _Rules(NamedTuple):
+    """The model's parameters. The first three come from the settings, and the rest are fixed."""
+
     odds: float
+    """The prior, as odds."""
     passing_share: float
-    forgiving_s: float
+    complaint_half_life_s: float
     praise_weight: float = 8.0
     complaint_weight: float = 12.0
     own_praise_weight: float = 4.0
@@ -34,23 +48,30 @@ class _Rules(NamedTuple):
     most_praise: float = 4.0
     most_complaint: float = 2.0
     praise_kept: float = 0.8
-    """Of a report, for each new partner that its subject has had since."""
+    """The share of praise that still counts after each new partner that its subject has had."""
     complaint_kept: float = 0.9
+    """The same share for a complaint. It also applies each time the author praises the subject."""
     grievance_kept: float = 0.8
-    """For each report that the aggrieved has written since."""
+    """The share of a user's `grievance` that remains after each report that it writes."""
     wariness: float = 8.0
+    """How strongly an observer's `grievance` lowers its odds on users who are not yet proven."""
     proven_odds: float = 35.0
     """Wariness is halved toward a user with these odds."""
-    newcomer_voice: float = 0.1
-    least_praise_voice: float = 0.5
-    muting_doubt: float = 1 / 4
+    newcomer_influence: float = 0.1
+    """The influence of an author who has reported on nobody else."""
+    praise_floor: float = 0.5
+    """Praise counts as if its author had at least this influence."""
+    discount_doubt: float = 1 / 4
     """An author's complaints count half when this share of its reports is contradicted."""
-    shaming_doubt: float = 1 / 3
-    """And at this share its own odds are halved."""
+    penalty_doubt: float = 1 / 3
+    """An author's own odds are halved when this share of its reports is contradicted."""
     trades_a_partner: float = 6.0
+    """A user's standing falls once the reports on it exceed this times `partners` squared."""
 
 
 class _Evidence(NamedTuple):
+    """All that the kernels read: the report history, this model's own rows, and its parameters."""
+
     users: Rows
     pairs: Rows
     about_users: Rows
@@ -59,6 +80,8 @@ class _Evidence(NamedTuple):
 
 
 class HardenedTrust(TrustModel):
+    """Weighs each report by its trade's size, its age and its author's record of reporting."""
+
     saved_arrays = ("about_users", "about_pairs")
 
     def __init__(self, settings: TrustSettings) -> None:
@@ -69,20 +92,24 @@ class HardenedTrust(TrustModel):
         self.about_pairs: Rows = np.zeros(0, _PAIR)
 
     def add_user(self, qos_class: int) -> None:
+        """Add a user, with no evidence for or against it."""
         super().add_user(qos_class)
         self.about_users = grown(self.about_users, len(self.history.users))
 
     def learn(self, feedback: Sequence[Feedback]) -> None:
+        """Count each of one round's reports as praise or as a complaint."""
         numbers, reports = self.history.learn(feedback)
         self.about_pairs = grown(self.about_pairs, len(self.history.pairs))
         _learn(self._evidence(), numbers, reports)
 
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
+        """Return each observer's trust in its subject, in which their own trades count most."""
         trust, order = np.empty(len(subjects)), np.argsort(subjects)
         _trusts(self._evidence(), float(time_s), observers, subjects, order, trust)
         return trust
 
     def standing(self, users: Ints, time_s: float) -> Floats:
+        """Return the trust in each user from all reports, lowered if it looks like wash trading."""
         standing = np.empty(len(users))
         _standings(self._evidence(), float(time_s), users, standing)
         return standing
@@ -95,6 +122,7 @@ class HardenedTrust(TrustModel):
 
 @kernel
 def _learn(known: _Evidence, numbers: Ints, reports: Floats) -> None:
+    """Update the evidence with `reports`, whose pairs are `numbers`."""
     rules = known.rules
     for row, number in enumerate(numbers):
         pair, share = known.about_pairs[number], reports[row, 2]
@@ -105,117 +133,133 @@ def _learn(known: _Evidence, numbers: Ints, reports: Floats) -> None:
             author.authored += 1
         pair.partners_then = subject.partners
 
-        stake, accuses = _stake(subject, reports[row, 3]), 1.0 * (share < rules.passing_share)
+        size, accuses = _size_ratio(subject, reports[row, 3]), 1.0 * (share < rules.passing_share)
         author.grievance = rules.grievance_kept * author.grievance + accuses
         author.accused += accuses - pair.accuses
         pair.accuses = accuses
         if accuses:
-            severity = (1 - share / rules.passing_share / 2) * max(stake, 1.0)
+            severity = (1 - share / rules.passing_share / 2) * max(size, 1.0)
             pair.complaint = min(pair.complaint + severity, rules.most_complaint)
             pair.praise = 0.0
         else:
             pair.complaint *= rules.complaint_kept
-            pair.praise = min(pair.praise + stake / 2, rules.most_praise)
+            pair.praise = min(pair.praise + size / 2, rules.most_praise)
         _weigh_complaints(known, int(reports[row, 1]))
 
 
 @inlined
-def _stake(subject: Any, volume_gb: float) -> float:
-    """A trade's volume over its subject's usual one, which it then joins."""
+def _size_ratio(subject: Any, volume_gb: float) -> float:
+    """Add a trade to its subject's `usual_gb`, and return its volume over that, from 0.25 to 2."""
     subject.usual_gb += (0.2 if subject.usual_gb else 1.0) * (volume_gb - subject.usual_gb)
     return float(min(max(volume_gb / subject.usual_gb, 0.25), 2.0)) if subject.usual_gb else 1.0
 
 
 @inner
 def _weigh_complaints(known: _Evidence, subject: int) -> None:
-    """A complaint is in doubt if the subject's other partners are content."""
-    content, aggrieved, number = 0, 0, known.users[subject].newest_pair
+    """Set the doubt of each complaint about `subject` to the share of its partners with none."""
+    satisfied, complaining, number = 0, 0, known.users[subject].newest_pair
     while number != NONE:
-        content += known.about_pairs[number].complaint == 0
-        aggrieved += known.about_pairs[number].complaint > 0
+        satisfied += known.about_pairs[number].complaint == 0
+        complaining += known.about_pairs[number].complaint > 0
         number = known.pairs[number].older_pair
-    number = known.users[subject].newest_pair if aggrieved else NONE
+    number = known.users[subject].newest_pair if complaining else NONE
     while number != NONE:
         pair = known.about_pairs[number]
-        doubt = content / (content + aggrieved) if pair.complaint else 0.0
+        doubt = satisfied / (satisfied + complaining) if pair.complaint else 0.0
         known.about_users[known.pairs[number].author].doubt += doubt - pair.doubt
         pair.doubt, number = doubt, known.pairs[number].older_pair
 
 
 @inlined
-def _voice(author: Any, pair: Any, rules: _Rules) -> float:
-    """What an author's report counts for, going by its reports on others."""
+def _influence(author: Any, pair: Any, rules: _Rules) -> float:
+    """Return how much an author's report counts, judging by its reports on other users.
+
+    It counts more the more users the author has reported on, and less if those reports are doubted.
+    """
     others = author.authored - 1
-    breadth = (others + 2 * rules.newcomer_voice) / (others + 2)
+    breadth = (others + 2 * rules.newcomer_influence) / (others + 2)
     doubted = max(author.doubt - pair.doubt, 0.0) / max(others, 1.0)
-    return float(breadth / (1 + (doubted / rules.muting_doubt) ** 4))
+    return float(breadth / (1 + (doubted / rules.discount_doubt) ** 4))
 
 
 @inlined
-def _calm(author: Any, pair: Any) -> float:
-    """Near 0 for an author who accuses everyone, and so says nothing about anyone."""
-    content = author.authored - 1 - (author.accused - pair.accuses)
-    return float(((content + 0.5) / author.authored) ** 3)
+def _selectivity(author: Any, pair: Any) -> float:
+    """Return a weight for a complaint, which is lower the more other users its author accuses.
+
+    It is near 0 for an author who accuses everyone, since such complaints say nothing about anyone.
+    """
+    satisfied = author.authored - 1 - (author.accused - pair.accuses)
+    return float(((satisfied + 0.5) / author.authored) ** 3)
 
 
 @inlined
-def _grudge(known: _Evidence, number: int, time_s: float) -> float:
-    """A pair's complaint, as far as it is not yet forgiven."""
+def _complaint_at(known: _Evidence, number: int, time_s: float) -> float:
+    """Return the complaint of pair `number`, faded by the time since the pair's last report."""
     complaint = known.about_pairs[number].complaint
     age_s = max(time_s - known.pairs[number].time_s, 0.0)
-    return float(complaint and complaint * math.exp2(-age_s / known.rules.forgiving_s))
+    return float(complaint and complaint * math.exp2(-age_s / known.rules.complaint_half_life_s))
 
 
 @inner
 def _public_odds(known: _Evidence, subject: int, time_s: float) -> float:
+    """Return the odds that `subject` is trustworthy, from everyone's reports on it.
+
+    The odds are lower if the subject's own complaints are often contradicted.
+    """
     rules, about = known.rules, known.about_users[subject]
     praise, complaints, number = 0.0, 0.0, known.users[subject].newest_pair
     while number != NONE:
         pair, author = known.about_pairs[number], known.about_users[known.pairs[number].author]
-        voice, since = _voice(author, pair, rules), int(about.partners - pair.partners_then)
-        praise += max(voice, rules.least_praise_voice) * pair.praise * rules.praise_kept**since
+        influence, since = _influence(author, pair, rules), int(about.partners - pair.partners_then)
+        praise += max(influence, rules.praise_floor) * pair.praise * rules.praise_kept**since
         if pair.complaint:
-            weight = voice * _calm(author, pair) * rules.complaint_kept**since
-            complaints += weight * _grudge(known, number, time_s)
+            weight = influence * _selectivity(author, pair) * rules.complaint_kept**since
+            complaints += weight * _complaint_at(known, number, time_s)
         number = known.pairs[number].older_pair
     up, down = 1 + rules.praise_weight * praise, 1 + rules.complaint_weight * complaints
-    shame = 1 + (about.doubt / (about.authored + 1) / rules.shaming_doubt) ** 4
-    return float(rules.odds * up / (down**1.5 * shame))
+    penalty = 1 + (about.doubt / (about.authored + 1) / rules.penalty_doubt) ** 4
+    return float(rules.odds * up / (down**1.5 * penalty))
 
 
 @inner
-def _between(known: _Evidence, author: int, subject: int, time_s: float) -> float:
-    """The factor that one user's reports on another put on the odds between the two."""
+def _pair_factor(known: _Evidence, author: int, subject: int, time_s: float) -> float:
+    """Return the factor by which the reports of `author` on `subject` scale the two users' odds."""
     number = known.users[author].newest_own_pair
     while number != NONE and known.pairs[number].subject != subject:
         number = known.pairs[number].older_own_pair
     if number == NONE:
         return 1.0
     up = 1 + known.rules.own_praise_weight * known.about_pairs[number].praise
-    return float(up / (1 + known.rules.own_complaint_weight * _grudge(known, number, time_s)))
+    return float(up / (1 + known.rules.own_complaint_weight * _complaint_at(known, number, time_s)))
 
 
 @kernel
 def _trusts(
     known: _Evidence, time_s: float, observers: Ints, subjects: Ints, order: Ints, trust: Floats
 ) -> None:
-    polled, public = NONE, 0.0
+    """Fill `trust` for each query. `order` groups them by subject, to reuse its public odds."""
+    current, public = NONE, 0.0
     for query in order:
         observer, subject = observers[query], subjects[query]
-        if subject != polled:
-            polled, public = subject, _public_odds(known, subject, time_s)
-        odds = public * _between(known, subject, observer, time_s)
-        # One who was let down lately is wary of the unproven, but never rejects for that alone.
+        if subject != current:
+            current, public = subject, _public_odds(known, subject, time_s)
+        odds = public * _pair_factor(known, subject, observer, time_s)
+        # An observer who has complained lately trusts unproven users less. Odds above 1 stay
+        # above 1, so it never rejects a user for that alone.
         unproven = 1 / (1 + (public / known.rules.proven_odds) ** 2)
         wariness = 1 + known.rules.wariness * known.about_users[observer].grievance * unproven
         odds = 1 + (odds - 1) / wariness if odds > 1 else odds / wariness
-        odds *= _between(known, observer, subject, time_s)
+        odds *= _pair_factor(known, observer, subject, time_s)
         trust[query] = odds / (1 + odds)
 
 
 @kernel
 def _standings(known: _Evidence, time_s: float, users: Ints, standing: Floats) -> None:
-    """Much trade with few partners lowers the odds, so that a closed pair draws no subsidy."""
+    """Fill `standing` for each of `users`.
+
+    Many trades with few partners lower the odds, so that two users who trade only with each other
+    draw no subsidy.
+    """
     for query, user in enumerate(users):
         allowed = known.rules.trades_a_partner * known.about_users[user].partners ** 2
         odds = _public_odds(known, user, time_s)

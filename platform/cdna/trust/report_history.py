@@ -10,7 +10,7 @@ from cdna.numeric.kernels import kernel
 
 
 class Feedback(NamedTuple):
-    """One report, and the volume that it is about. Users are numbered from 0 as they are added."""
+    """One report, and the volume and time of its trade. Users are numbered from 0 as added."""
 
     author: int
     subject: int
@@ -25,10 +25,11 @@ USER = np.dtype(
         ("reliability", np.float64),
         ("reports_on", np.int64),
         ("reports_by", np.int64),
-        ("newest_pair", np.int64),  # Heads the chain of pairs that have this user as subject.
-        ("newest_own_pair", np.int64),  # And the chain of those that have it as author.
+        ("newest_pair", np.int64),  # Starts the linked list of pairs with this user as subject.
+        ("newest_own_pair", np.int64),  # Starts the linked list of pairs with it as author.
     ]
 )
+"""One user: the moving average of the reports on it, and the counts of reports on and by it."""
 PAIR = np.dtype(
     [
         ("author", np.int64),
@@ -40,6 +41,8 @@ PAIR = np.dtype(
         ("older_own_pair", np.int64),
     ]
 )
+"""One author's reports on one subject. `older_pair` is the next pair in the subject's linked list,
+and `older_own_pair` the next in the author's. Each list ends with NONE."""
 
 
 class ReportHistory:
@@ -53,13 +56,19 @@ class ReportHistory:
         self.pairs: Rows = np.zeros(0, PAIR)
 
     def add_user(self, qos_class: int) -> None:
+        """Add a user with no reports, who gets the next number."""
         self.users = grown(self.users, self._user_count + 1)
-        # Nobody has seen a newcomer fail, so it holds others to the full standard in eq. 32.
+        # A newcomer starts with reliability 1, since nobody has seen it fail. As an observer in
+        # eq. 32, it therefore holds others to the full standard.
         self.users[self._user_count] = (qos_class, 1.0, 0, 0, NONE, NONE)
         self._user_count += 1
 
     def learn(self, feedback: Sequence[Feedback]) -> tuple[Ints, Floats]:
-        """Returns each report's pair, and the reports as rows, for a model that keeps more."""
+        """Add one round's reports to the moving averages.
+
+        Returns the number of each report's pair, and the reports as rows with the columns of
+        `Feedback`. A model that keeps more than these averages needs both.
+        """
         self.pairs = grown(self.pairs, len(self._pair_of) + len(feedback))
         numbers = np.array(
             [self._pair_of.setdefault((f.author, f.subject), len(self._pair_of)) for f in feedback],
@@ -70,9 +79,11 @@ class ReportHistory:
         return numbers, reports
 
     def state(self) -> dict[str, Rows]:
+        """Return the rows of users and pairs that are in use, without the spare rows after them."""
         return {"users": self.users[: self._user_count], "pairs": self.pairs[: len(self._pair_of)]}
 
     def load_state(self, state: Mapping[str, Rows]) -> None:
+        """Replace this history with the one that another's `state` returned."""
         self.users, self.pairs = state["users"], state["pairs"]
         self._user_count = len(self.users)
         pairs = self.pairs[["author", "subject"]].tolist()

@@ -1,4 +1,4 @@
-"""A trust model as a market and its auditor use it: fed records, and answering in whole points."""
+"""A trust model as a market and its auditor use it: it takes records and returns whole points."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -39,7 +39,11 @@ class ReportedTrade(NamedTuple):
 
 
 class Reputation:
-    """Rounds every figure to 1e-4 before it is used, so that another machine gets the same."""
+    """The trust model that a market's charter names, queried by round number.
+
+    Every figure is rounded to whole points (1e-4) before it is used, so that another machine gets
+    the same result.
+    """
 
     def __init__(self, charter: Charter) -> None:
         self._charter = charter
@@ -67,10 +71,11 @@ class Reputation:
         return list(map(Score, users.tolist(), reliability.tolist(), standing.tolist()))
 
     def trust(self, observers: Ints, subjects: Ints, round_number: int) -> Ints:
+        """Return the trust of `observers[n]` in `subjects[n]` as the round begins, in points."""
         return _points(self.model.trust(observers, subjects, self._charter.time_s(round_number)))
 
     def shares(self, users: Ints, round_number: int) -> Ints:
-        """Each user's σ as a buyer, or η as a seller."""
+        """Return each user's σ as a buyer or η as a seller, in points: its standing, clamped."""
         standing = self.model.standing(users, self._charter.time_s(round_number))
         return _points(np.clip(standing, self._settings.lowest_share, self._settings.highest_share))
 

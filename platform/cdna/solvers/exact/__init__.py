@@ -1,1 +1,1 @@
-"""The best matching at given prices, found exactly on HiGHS."""
+"""Finds the best matching at given prices exactly, with the HiGHS solver."""

@@ -1,4 +1,4 @@
-"""Conflicts among candidate links, as rows of which at most one link can be chosen."""
+"""Conflicts among candidate links, as constraint rows that each allow at most one chosen link."""
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -9,10 +9,11 @@ from cdna.numeric.arrays import Floats, Ints
 
 
 class Conflicts:
-    """Links that are near each other on one channel form cliques, one for each near pair.
+    """The conflicts among candidate links, as one clique for each near pair and channel.
 
-    A buyer's links on a channel and a near seller's links on it all exclude each other, and every
-    conflict of eqs. 6 and 7 lies in such a set. Rows thus number pairs, and not links squared.
+    A buyer's links on a channel and a nearby seller's links on that channel all exclude each other,
+    and every conflict of eqs. 6 and 7 lies in such a set. So the number of rows grows with the
+    number of pairs, and not with the square of the number of links.
     """
 
     def __init__(self, tables: MarketTables, candidates: Ints) -> None:
@@ -38,18 +39,22 @@ class Conflicts:
         graph = csr_array(edges, shape=(buyers + sellers, buyers + sellers))
         label = connected_components(graph, directed=False)[1]
         self.component: Ints = label[self._buyer]
-        """For each link. Links of different components never conflict."""
+        """Each link's connected component. Links of different components never conflict."""
         self._pair_component = label[self._pairs[0]]
 
     def entries(self) -> Floats:
-        """By component, at most how many entries its rows have."""
+        """Return, for each component, an upper bound on the matrix entries of its cliques."""
         totals = [
             sizes.sum(axis=1)[side] for sizes, side in zip(self._sizes, self._pairs, strict=True)
         ]
         return np.bincount(self._pair_component, totals[0] + totals[1]).astype(float)
 
     def rows(self, members: Ints) -> "csr_array[np.float64]":
-        """The rows of the components that `members` make up, with a column for each member."""
+        """Return the constraint rows for the links `members`, with a column for each member.
+
+        `members` must make up whole components. There is a row for each clique, and one for each
+        buyer's links. Rows with fewer than two links are left out.
+        """
         within = np.isin(self._pair_component, self.component[members])
         buyer, seller = (side[within] for side in self._pairs)
         pair, channel = np.nonzero((self._sizes[0][buyer] > 0) & (self._sizes[1][seller] > 0))
@@ -62,5 +67,6 @@ class Conflicts:
 
 
 def _incidence(row_of_link: Ints, rows: int) -> "csr_array[np.float64]":
+    """Return a matrix with a column for each link, which has a 1 in that link's row."""
     count = len(row_of_link)
     return csr_array((np.ones(count), (row_of_link, np.arange(count))), shape=(rows, count))

@@ -1,4 +1,4 @@
-"""The most gainful matching among candidate links, with a proof of how good it is."""
+"""Finds the matching of highest gain among candidate links, with a proof of how good it is."""
 
 import time
 from collections.abc import Iterator
@@ -17,23 +17,32 @@ from cdna.solvers.search.annealing import anneal, cooling
 from cdna.solvers.search.matching import empty_matching
 
 MAX_ENTRIES = 1_000_000
-"""HiGHS cannot be held to a limit on a larger component, which keeps its annealed matching."""
+"""The most matrix entries in a component that is given to HiGHS. On a larger one HiGHS cannot be
+held to a limit, so that component keeps its annealed matching."""
 _GROUP_ENTRIES = 2000
-"""Small components are solved together, since starting HiGHS costs more than each of them."""
+"""Small components are solved in groups of about this many entries, because starting HiGHS costs
+more than solving one of them."""
 _MOST_TIGHTENINGS = 30
 _SWEEPS = 100
 
 
 class Packing(NamedTuple):
+    """The links that `best_packing` chose, their volumes, and how far from optimal they can be."""
+
     chosen: Ints
-    """Positions among the candidates."""
+    """The chosen links, as positions among the candidates."""
     volume_gb: Floats
     gap: float
-    """The optimum is proven to be at most this share above what is chosen. 0 if it is chosen."""
+    """The optimum is proven to be at most this share above the chosen links' gain. It is 0 if they
+    are optimal."""
 
 
 def best_packing(network: Network, candidates: Ints, volumes: Volumes, limit: Limit) -> Packing:
-    """`candidates` are links in ascending order, and `volumes` has a row for each."""
+    """Return the feasible set of `candidates` with the highest gain that is found within `limit`.
+
+    `candidates` are links in ascending order, and `volumes` has a row for each. Annealing gives a
+    first matching, and HiGHS then improves each component that may not be at its optimum.
+    """
     deadline = time.monotonic() + limit.seconds
     worthwhile = np.flatnonzero(volumes.gains > 0)
     if len(worthwhile) == 0:
@@ -64,6 +73,7 @@ def best_packing(network: Network, candidates: Ints, volumes: Volumes, limit: Li
 
 
 def _annealed(network: Network, links: Ints, gains: Floats) -> Ints:
+    """Return a matching that annealing finds by `gains`, as positions among `links`."""
     tables, rows = network.tables, network.tables.links[links]
     rows["weight"] = np.ceil(gains / gains.max() * WEIGHT_PER_VALUE)
     spans = tables.spans.copy()
@@ -79,7 +89,10 @@ def _annealed(network: Network, links: Ints, gains: Floats) -> Ints:
 def _slack(
     network: Network, links: Ints, volumes: Volumes, component: Ints, chosen: Ints
 ) -> Floats:
-    """By component, the most that can be missing: as if each buyer or seat had its best link."""
+    """Return, for each component, the most by which the gain of `chosen` can be under the optimum.
+
+    The bound supposes that every buyer, or else every channel of every seller, has its best link.
+    """
     rows, count = network.tables.links[links], int(component.max()) + 1
     order = np.argsort(-volumes.gains, kind="stable")
 
@@ -87,14 +100,14 @@ def _slack(
         best = order[np.unique(owner[order], return_index=True)[1]]
         return np.bincount(component[best], volumes.gains[best], count).astype(float)
 
-    seat = rows["seller"] * network.tables.channels + rows["channel"]
+    seller_channel = rows["seller"] * network.tables.channels + rows["channel"]
     gained = np.bincount(component[chosen], volumes.gain(*volumes.fit(chosen)), count)
-    slack = np.minimum(bound(rows["buyer"]), bound(seat)) - gained
+    slack = np.minimum(bound(rows["buyer"]), bound(seller_channel)) - gained
     return np.where(slack > TOLERANCE, slack, 0.0)
 
 
 def _groups(conflicts: Conflicts, slack: Floats) -> Iterator[Ints]:
-    """The links of the components that may not be at their optimum, the small ones first."""
+    """Yield, in groups, the links of the components that may not be optimal, smallest first."""
     entries, open_ = conflicts.entries(), np.flatnonzero(slack)
     open_ = open_[entries[open_] <= MAX_ENTRIES]
     open_ = open_[np.argsort(entries[open_], kind="stable")]
@@ -107,7 +120,7 @@ def _groups(conflicts: Conflicts, slack: Floats) -> Iterator[Ints]:
 def _improve(
     programme: Programme, volumes: Volumes, start: Ints, slack: float, limit: Limit
 ) -> tuple[Ints, float]:
-    """The best links found, and the most that they may fall short by."""
+    """Return the best links found from `start`, and the most that their gain may fall short by."""
     deadline = time.monotonic() + limit.seconds
     best, volume_gb = volumes.fit(start)
     value = volumes.gain(best, volume_gb).sum()

@@ -1,7 +1,7 @@
-"""One change to an arena, after which the matching around it is repaired.
+"""Kernels that each make one change to a workspace, and then repair the matching around it.
 
-Each returns 0 when done. If the arena is too full it changes nothing, and returns how many rows
-of pairs it needs.
+Each returns 0 when it is done. If the workspace is too full, it changes nothing and returns how
+many rows of pairs it needs.
 """
 
 from typing import Any
@@ -20,7 +20,7 @@ def add_buyer(workspace: Workspace, i: int, candidates: Ints) -> int:
     """Link the buyer in row `i` to those of the sellers `candidates` that are near it."""
     tables, matching = workspace.tables, workspace.matching
     near = candidates[: _keep_near(workspace, tables.buyers[i], tables.sellers, candidates)]
-    need = _lacks(workspace, len(near) + _total_length(tables.near_seller, near))
+    need = _rows_needed(workspace, len(near) + _total_length(tables.near_seller, near))
     if need:
         return need
     _write_list(tables.near_buyer, i, near, workspace.free, FREE_PAIR)
@@ -38,6 +38,7 @@ def add_buyer(workspace: Workspace, i: int, candidates: Ints) -> int:
 
 @kernel
 def remove_buyer(workspace: Workspace, i: int) -> int:
+    """Remove the buyer in row `i`, with its match and its links. This never needs more room."""
     tables, near = workspace.tables, workspace.tables.near_buyer
     unmatch(tables, workspace.matching, i)
     for j in near.party[near.start[i] : near.end[i]]:
@@ -49,9 +50,10 @@ def remove_buyer(workspace: Workspace, i: int) -> int:
 
 @kernel
 def add_seller(workspace: Workspace, j: int, candidates: Ints) -> int:
+    """Link the seller in row `j` to those of the buyers `candidates` that are near it."""
     tables = workspace.tables
     near = candidates[: _keep_near(workspace, tables.sellers[j], tables.buyers, candidates)]
-    need = _lacks(workspace, len(near) + _total_length(tables.near_buyer, near))
+    need = _rows_needed(workspace, len(near) + _total_length(tables.near_buyer, near))
     if need:
         return need
     workspace.rules.seller_number[j] = NONE
@@ -59,7 +61,7 @@ def add_seller(workspace: Workspace, j: int, candidates: Ints) -> int:
     _write_list(tables.near_seller, j, near, workspace.free, FREE_BUYER_ENTRY)
     workspace.matching.at_seller[j, :], workspace.matching.changed[j] = 0, True
     for i in near:
-        seller, channel = _vacate(workspace, i)
+        seller, channel = _pop_match(workspace, i)
         _append(tables.near_buyer, i, j, workspace.free, FREE_PAIR)
         _relink(workspace, i, seller, channel)
     return repair(workspace)
@@ -67,16 +69,17 @@ def add_seller(workspace: Workspace, j: int, candidates: Ints) -> int:
 
 @kernel
 def remove_seller(workspace: Workspace, j: int) -> int:
+    """Remove the seller in row `j` with its matches, and relist the links of the buyers near it."""
     tables, near = workspace.tables, workspace.tables.near_seller
     buyers = near.party[near.start[j] : near.end[j]]
-    need = _lacks(workspace, _total_length(tables.near_buyer, buyers))
+    need = _rows_needed(workspace, _total_length(tables.near_buyer, buyers))
     if need:
         return need
     for link in workspace.matching.held[j]:
         if link != NONE:
             unmatch(tables, workspace.matching, wide(tables.links[link].buyer))
     for i in buyers:
-        seller, channel = _vacate(workspace, wide(i))
+        seller, channel = _pop_match(workspace, wide(i))
         _delete(tables.near_buyer, i, j)
         _relink(workspace, wide(i), seller, channel)
     near.end[j] = near.start[j]
@@ -85,23 +88,23 @@ def remove_seller(workspace: Workspace, j: int) -> int:
 
 @kernel
 def set_channel(workspace: Workspace, channel: int, is_open: bool) -> int:
-    """A channel is everywhere, so its neighbourhood is the whole market."""
+    """Open or close a channel. That affects the whole market, so all links are listed again."""
     near, pairs = workspace.tables.near_buyer, 0
     for i in range(len(near.start)):
         pairs += near.end[i] - near.start[i]
-    need = _lacks(workspace, pairs)
+    need = _rows_needed(workspace, pairs)
     if need:
         return need
     workspace.rules.open_channels[channel], workspace.matching.changed[:] = is_open, True
     for i in range(len(near.start)):
         if near.end[i] > near.start[i]:
-            seller, own_channel = _vacate(workspace, i)
+            seller, own_channel = _pop_match(workspace, i)
             _relink(workspace, i, seller, own_channel)
     return repair(workspace)
 
 
 @inner
-def _vacate(workspace: Workspace, i: int) -> tuple[int, int]:
+def _pop_match(workspace: Workspace, i: int) -> tuple[int, int]:
     """Unmatch a buyer, and return the seller and the channel that it had."""
     own = workspace.matching.link_of[i]
     if own == NONE:
@@ -112,7 +115,7 @@ def _vacate(workspace: Workspace, i: int) -> tuple[int, int]:
 
 @inner
 def _relink(workspace: Workspace, i: int, seller: int, channel: int) -> None:
-    """List a buyer's links anew, and give it back this seat if that is still usable."""
+    """List a buyer's links again, and rematch it to `seller` on `channel` if that is usable."""
     tables, span = workspace.tables, workspace.tables.spans[i]
     workspace.free[FREE_LINK] = link_buyers(
         tables, workspace.rules, i, i + 1, workspace.free[FREE_LINK]
@@ -124,7 +127,7 @@ def _relink(workspace: Workspace, i: int, seller: int, channel: int) -> None:
 
 @inlined
 def _keep_near(workspace: Workspace, party: Any, others: Rows, candidates: Ints) -> int:
-    """Move those of the `candidates` that are in reach to the front, and count them."""
+    """Move the `candidates` that are in reach of `party` to the front, and return their count."""
     count, reach_m = 0, workspace.rules.radio.reach_m
     for at, other in enumerate(candidates):
         dx, dy = party.x - others[other].x, party.y - others[other].y
@@ -143,7 +146,8 @@ def _total_length(lists: Neighbours, owners: Ints) -> int:
 
 
 @inlined
-def _lacks(workspace: Workspace, pairs: int) -> int:
+def _rows_needed(workspace: Workspace, pairs: int) -> int:
+    """Return 0 if `pairs` more pairs and their links fit, or else the rows of pairs to ask for."""
     tables, free = workspace.tables, workspace.free
     fits = max(free[FREE_PAIR], free[FREE_BUYER_ENTRY]) + pairs <= len(tables.pairs)
     return (
@@ -153,6 +157,7 @@ def _lacks(workspace: Workspace, pairs: int) -> int:
 
 @inlined
 def _write_list(lists: Neighbours, owner: int, parties: Ints, free: Ints, which: int) -> None:
+    """Write `parties` as the neighbour list of `owner`, starting at the free row `free[which]`."""
     lists.start[owner] = free[which]
     for party in parties:
         lists.party[free[which]] = party
@@ -162,6 +167,7 @@ def _write_list(lists: Neighbours, owner: int, parties: Ints, free: Ints, which:
 
 @inlined
 def _append(lists: Neighbours, owner: int, party: int, free: Ints, which: int) -> None:
+    """Copy the neighbour list of `owner` to the free end of its array, and add `party` to it."""
     _write_list(lists, owner, lists.party[lists.start[owner] : lists.end[owner]], free, which)
     lists.party[free[which]] = party
     free[which] += 1
@@ -170,6 +176,7 @@ def _append(lists: Neighbours, owner: int, party: int, free: Ints, which: int) -
 
 @inlined
 def _delete(lists: Neighbours, owner: int, party: int) -> None:
+    """Remove `party` from the neighbour list of `owner`, moving the last entry into its place."""
     lists.end[owner] -= 1
     for at in range(lists.start[owner], lists.end[owner]):
         if lists.party[at] == party:

@@ -1,4 +1,4 @@
-"""One side of a changing market: who is in which row, and who is where."""
+"""An index of the buyers, or of the sellers, in a changing market."""
 
 import math
 from collections import defaultdict
@@ -12,11 +12,16 @@ _AROUND = [(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)]
 
 
 class PartyIndex:
+    """Finds a party's row by its id, and the parties near a place by a grid of square cells."""
+
     def __init__(self, ids: Sequence[str], number: Ints, rows: Rows, cell_m: float) -> None:
-        """The party in row `n` is `ids[number[n]]`. The `rows` after theirs are free."""
+        """Index the parties in `rows`, on a grid whose cells are `cell_m` wide.
+
+        The party in row `n` has the id `ids[number[n]]`. The rows after the last party's are free.
+        """
         self.rows, self._cell_m = rows, cell_m
         self.row_of = dict(zip(ids, np.argsort(number).tolist(), strict=True))
-        """In order of arrival."""
+        """Each party's row by its id, in order of arrival."""
         self.number = np.append(number, np.full(len(rows) - len(number), NONE))
         """Each row's position in the snapshot that was laid out, or NONE for a later arrival."""
         self.free = list(range(len(rows) - 1, len(ids) - 1, -1))
@@ -26,16 +31,20 @@ class PartyIndex:
             self._cells[cell].append(row)
 
     def in_order(self) -> Ints:
+        """Return the parties' rows, in order of arrival."""
         return np.fromiter(self.row_of.values(), np.int64, len(self.row_of))
 
     def renumbering(self, laid_out: int) -> Ints:
-        """For each of the parties that were `laid_out`, its position now, or NONE."""
+        """Map each position in the snapshot that was laid out to that party's place in `in_order`.
+
+        `laid_out` is the number of parties in that snapshot. A party that has left maps to NONE.
+        """
         number, position = self.number[self.in_order()], np.full(laid_out, NONE)
         position[number[number != NONE]] = np.flatnonzero(number != NONE)
         return position
 
     def around(self, x: float, y: float) -> Ints:
-        """The rows of all who may be in reach of this place."""
+        """Return the rows of all who may be in reach of a place: those in the nine cells there."""
         column, line = self._cell(x, y)
         found: list[int] = []
         for east, north in _AROUND:
@@ -43,12 +52,13 @@ class PartyIndex:
         return np.array(found, np.int64)
 
     def add(self, name: str, x: float, y: float) -> None:
-        """Give `name` the last of the free rows."""
+        """Give the party `name` the last of the free rows, and enter it in the grid at (x, y)."""
         row = self.row_of[name] = self.free.pop()
         self.number[row] = NONE
         self._cells[self._cell(x, y)].append(row)
 
     def remove(self, name: str) -> None:
+        """Take the party `name` out of the index, and free its row."""
         row = self.row_of.pop(name)
         cell = self._cell(*self.rows[row].item()[:2])
         self._cells[cell].remove(row)

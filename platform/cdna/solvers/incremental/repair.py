@@ -1,4 +1,4 @@
-"""Mending a matching around the sellers near whom something has changed."""
+"""Repairs a matching around the sellers near whom something has changed."""
 
 from cdna.numeric.arrays import NONE, Floats, Ints
 from cdna.numeric.kernels import inlined, inner, next_set, wide
@@ -10,7 +10,11 @@ from cdna.solvers.search.proposals import mark_buyers_near_changes, reprice_chan
 
 @inner
 def repair(workspace: Workspace) -> int:
-    """Make the obvious moves. Then anneal the neighbourhood, and keep that only if it is better."""
+    """Improve the matching near a change, and return 0, which tells a caller that it is done.
+
+    The buyers nearby first take their best links, with no noise. Then they are annealed, and the
+    result is kept only if it weighs more.
+    """
     tables, matching = workspace.tables, workspace.matching
     region = workspace.region[: _list_near_changes(workspace, workspace.region)]
     _search(workspace, region, workspace.noise[-1:])
@@ -23,9 +27,8 @@ def repair(workspace: Workspace) -> int:
     for at, buyer in enumerate(rivals):
         workspace.before[at] = matching.link_of[buyer]
     weight = _weight(workspace, rivals)
-    _search(
-        workspace, region, workspace.noise[max(len(workspace.noise) - len(rivals), 0) :]
-    )  # Few cool fast.
+    # A few buyers need only a few sweeps, so take just the schedule's last levels, one for each.
+    _search(workspace, region, workspace.noise[max(len(workspace.noise) - len(rivals), 0) :])
 
     if _weight(workspace, rivals) <= weight:
         count = 0
@@ -42,6 +45,7 @@ def repair(workspace: Workspace) -> int:
 
 @inner
 def _search(workspace: Workspace, region: Ints, noise: Floats) -> None:
+    """Sweep the buyers in `region` once for each level of `noise`, then reprice and stabilise."""
     sweep(workspace.tables, workspace.matching, region, noise, 0.0, workspace.rng)
     reprice_changed(workspace.tables, workspace.matching, workspace.prices)
     stabilise(
@@ -51,6 +55,7 @@ def _search(workspace: Workspace, region: Ints, noise: Floats) -> None:
 
 @inner
 def _list_near_changes(workspace: Workspace, found: Ints) -> int:
+    """Write the buyers who are pending or near a changed seller to `found`; return their count."""
     pending = workspace.prices.pending
     mark_buyers_near_changes(workspace.tables, workspace.matching, workspace.prices)
     count, buyer = 0, next_set(pending, wide(0))
@@ -62,6 +67,7 @@ def _list_near_changes(workspace: Workspace, found: Ints) -> int:
 
 @inlined
 def _weight(workspace: Workspace, buyers: Ints) -> int:
+    """Return the total weight of the matches that `buyers` have."""
     total = 0
     for buyer in buyers:
         if workspace.matching.link_of[buyer] != NONE:

@@ -1,7 +1,7 @@
-"""A game and its matching with room to grow, so that a change rewrites only a few rows.
+"""A market's tables and matching with room to grow, so that a change rewrites only a few rows.
 
-A list that changes is written anew at the free end of its array. When that runs out, the market
-is laid out afresh with room in proportion to its size, so the cost evens out.
+A list that changes is written again at the free end of its array. When an array is full, the whole
+market is laid out again with spare room in proportion to its size, so the cost is amortised.
 """
 
 from typing import Any, NamedTuple
@@ -20,11 +20,14 @@ from cdna.solvers.search.proposals import Prices, price_matching
 from cdna.solvers.search.random import RandomState, new_random_state
 
 FREE_PAIR, FREE_BUYER_ENTRY, FREE_LINK = range(3)
+"""Positions in `Workspace.free`."""
 _SPARE_PARTIES, _SPARE_PAIRS = 64, 16_384
 _SWEEPS = 32
 
 
 class Workspace(NamedTuple):
+    """Every array and setting that the kernels need to change a market and repair its matching."""
+
     tables: MarketTables
     rules: LinkRules
     matching: Matching
@@ -32,17 +35,23 @@ class Workspace(NamedTuple):
     free: Ints
     """The first free row of `near_buyer.party`, of `near_seller.party` and of `links`."""
     region: Ints
-    """Scratch space, as are the next two: for the buyers near a change."""
+    """Scratch space for the buyers near a change."""
     rivals: Ints
-    """For those buyers and all whom they could displace."""
+    """Scratch space for the buyers in `region` and all whom they could displace."""
     before: Ints
-    """For the links that these had."""
+    """Scratch space for the links that the `rivals` had before annealing."""
     noise: Floats
+    """The annealing schedule: one noise level for each sweep."""
     passes: int
+    """The most passes of proposals that one search may make."""
     rng: RandomState
 
 
 def lay_out(network: Network, matched: Ints, spare_pairs: int) -> Workspace:
+    """Copy `network` into a workspace with room to grow, and match the links in `matched`.
+
+    `spare_pairs` is how many rows of pairs to leave free, on top of the usual room.
+    """
     tables, rules = network.tables, network.rules
     buyers, sellers = (len(side) // 4 + _SPARE_PARTIES for side in (tables.buyers, tables.sellers))
     pairs = len(tables.pairs) + spare_pairs + _SPARE_PAIRS
@@ -75,6 +84,7 @@ def lay_out(network: Network, matched: Ints, spare_pairs: int) -> Workspace:
 
 
 def _longer(array: NDArray[Any], more: int) -> NDArray[Any]:
+    """Return a copy of `array` with `more` rows of zeros at its end."""
     longer = np.zeros((len(array) + more, *array.shape[1:]), array.dtype)
     longer[: len(array)] = array
     return longer

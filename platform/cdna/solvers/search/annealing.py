@@ -1,7 +1,8 @@
-"""Stage 1 of Algorithm 3: a valuable matching to start from.
+"""Stage 1 of Algorithm 3: simulated annealing finds a valuable matching to start from.
 
-Proposals alone stop at the first stable matching they meet, often a poor one. So buyers first
-compete on weight, with noise that fades, each free to displace one rival.
+Proposals alone stop at the first stable matching that they reach, which is often a poor one. So
+buyers first compete for links by weight, with random noise that fades from sweep to sweep. Each
+move may displace one rival buyer.
 """
 
 from functools import partial
@@ -34,21 +35,27 @@ from cdna.solvers.search.random import (
 )
 
 _HOT, _WARM = 1.1, 0.5
-"""Noise, as a share of each link's weight. Most is gained between these two."""
+"""Noise levels, as a share of each link's weight. Most of the improvement comes between the two."""
 _SWEEPS_A_TURN = 4
+"""How many sweeps a strip gets before the strips next to it have their turn."""
 _FORBIDDEN = 2**24
-"""More than any link weighs, noise included."""
+"""A penalty that rules a link out: it is more than any link weighs, noise included."""
 _NOISE_BITS = 12
+"""The number of fractional bits in a noise level that is held as an integer."""
 
 
 def cooling(sweeps: int) -> Floats:
-    """The noise of each sweep, which is 0 in the last."""
+    """Return the noise level of each sweep. It falls from sweep to sweep, and is 0 in the last."""
     left = np.arange(sweeps)[::-1]
     return np.interp(left, [0, min(sweeps / 3, 8), max(sweeps - 1, 1)], [0, _WARM, _HOT])
 
 
 def anneal(network: Network, matching: Matching, noise: Floats, margin: float, seed: int) -> None:
-    """Sweep over all buyers once for each level of `noise`: even strips, and then odd ones."""
+    """Improve `matching` in place, sweeping over all buyers once for each level of `noise`.
+
+    The even and the odd strips take turns, so that adjacent strips are never searched at once.
+    `margin` is the value that a handover must gain, as in `sweep`.
+    """
     tables, strips = network.tables, network.strips
     buyers = [np.arange(*strip) for strip in strips]
     rng = [new_random_state(seed, number) for number in range(len(strips))]
@@ -73,23 +80,24 @@ def sweep(
 ) -> None:
     """For each level of `noise`, move each of `buyers` to the link that adds most weight.
 
-    Each handover, its own or a rival's, must be worth `margin`. The inner loop has no branch,
-    since none could be predicted: the best link comes out of a maximum over packed numbers.
+    A move must gain `margin` for each handover that it causes: the buyer's own, and that of a rival
+    whom it displaces. The inner loop has no branch, because the processor could not predict one.
+    Instead, each link's gain and number are packed into one integer, and the largest is kept.
     """
-    links, state, toll = tables.links, rng[0], int(min(margin, 100.0) * WEIGHT_PER_VALUE)
+    links, state, handover_cost = tables.links, rng[0], int(min(margin, 100.0) * WEIGHT_PER_VALUE)
     for level in noise:
-        heat = int(level * 2**_NOISE_BITS)
+        noise_scale = int(level * 2**_NOISE_BITS)
         for buyer in buyers:
             own, own_link = own_token(tables, matching, buyer), wide(matching.link_of[buyer])
-            best = (weight_of(own[0]) + toll) << 32 | own_link + 1
+            best = (weight_of(own[0]) + handover_cost) << 32 | own_link + 1
             for link in range(tables.spans[buyer].start, tables.spans[buyer].listed_end):
                 row, state = links[np.uint32(link)], next_state(state)
                 tokens = in_the_way(matching, row, own)
                 rivals = count_of(tokens)
                 gain = row.weight + (
-                    row.weight * heat * random_bits(state) >> _NOISE_BITS + RANDOM_BITS
+                    row.weight * noise_scale * random_bits(state) >> _NOISE_BITS + RANDOM_BITS
                 )
-                gain -= weight_of(tokens) + toll * rivals + _FORBIDDEN * (rivals > 1)
+                gain -= weight_of(tokens) + handover_cost * rivals + _FORBIDDEN * (rivals > 1)
                 best = max(best, max(gain, -1) << 32 | link + 1)
             chosen = (best & 2**32 - 1) - 1
             if chosen != own_link:

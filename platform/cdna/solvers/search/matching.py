@@ -1,8 +1,9 @@
 """A matching under construction, which can tell in constant time what a link conflicts with.
 
-Conflicts are never listed pair by pair: in a dense market they number links squared. Each match
-leaves a *token* with every party that it affects on its channel. Tokens add up, so a sum tells
-how many matches are in the way and, if that is one, whose it is and what it weighs.
+A dense market with n links has about n² conflicting pairs, too many to store. Instead, each match
+adds a *token* to every party that it interferes with on its channel. A token is an integer that
+packs the match's buyer, its weight and a count of 1. So a sum of tokens tells how many matches
+conflict with a link and, if only one does, whose it is and what it weighs.
 """
 
 from typing import Any, NamedTuple
@@ -14,27 +15,32 @@ from cdna.numeric.arrays import NONE, Bools, Ints
 from cdna.numeric.kernels import inlined, kernel, wide
 
 SEVERAL = -2
+"""The result of `rival_of` when more than one match conflicts with a link."""
 _WEIGHT_SHIFT, _BUYER_SHIFT = 16, 36
 _COUNT_MASK, _WEIGHT_MASK = 2**16 - 1, 2**20 - 1
 
 
 class Matching(NamedTuple):
+    """The links that are matched so far, and the sums of their tokens at each party."""
+
     link_of: Ints
     """Each buyer's link, or NONE."""
     held: Ints
     """Each seller's link on each channel, or NONE."""
     at_seller: Ints
-    """Tokens of the matches whose buyer each seller hears, on each channel."""
+    """For each seller and channel, the summed tokens of the matches whose buyer is near it."""
     at_buyer: Ints
-    """Tokens of the matches whose seller would hear each buyer, on each channel."""
+    """For each buyer and channel, the summed tokens of the matches whose seller is near it."""
     changed: Bools
-    """The sellers near whom a match has come or gone, since this was last cleared."""
+    """Flags the sellers near whom a match was added or removed since the flags were last reset."""
 
     def links(self) -> Ints:
+        """Return the matched links, in the order of their buyers' rows."""
         return np.asarray(self.link_of[self.link_of != NONE], np.int64)
 
 
 def empty_matching(tables: MarketTables) -> Matching:
+    """Return a matching with no matches, in which every seller is flagged as changed."""
     buyers, sellers = len(tables.buyers), len(tables.sellers)
     return Matching(
         link_of=np.full(buyers, NONE, np.int32),
@@ -47,12 +53,13 @@ def empty_matching(tables: MarketTables) -> Matching:
 
 @inlined
 def token(link: Any) -> int:
+    """Pack a link's buyer, its weight and a count of 1 into one integer."""
     return wide(link.buyer) << _BUYER_SHIFT | wide(link.weight) << _WEIGHT_SHIFT | 1
 
 
 @inlined
 def own_token(tables: MarketTables, matching: Matching, buyer: int) -> tuple[int, int]:
-    """The token of the buyer's match and its channel, or 0 and NONE."""
+    """Return the token and the channel of the buyer's match, or 0 and NONE if it has none."""
     own = matching.link_of[buyer]
     if own == NONE:
         return 0, NONE
@@ -61,7 +68,10 @@ def own_token(tables: MarketTables, matching: Matching, buyer: int) -> tuple[int
 
 @inlined
 def in_the_way(matching: Matching, link: Any, own: tuple[int, int]) -> int:
-    """The sum of the tokens that `link` conflicts with, apart from its buyer's `own`."""
+    """Return the summed tokens of the matches that conflict with `link`, except its buyer's own.
+
+    `own` is the result of `own_token` for the link's buyer.
+    """
     mine = own[0] * (link.channel == own[1])
     at_seller = matching.at_seller[np.uint32(link.seller), np.uint32(link.channel)] - mine
     at_buyer = matching.at_buyer[np.uint32(link.buyer), np.uint32(link.channel)] - mine
@@ -70,17 +80,19 @@ def in_the_way(matching: Matching, link: Any, own: tuple[int, int]) -> int:
 
 @inlined
 def count_of(tokens: int) -> int:
+    """Return the count in a sum of tokens: 0 for no match, 1 for one, and more for several."""
     return tokens & _COUNT_MASK
 
 
 @inlined
 def weight_of(tokens: int) -> int:
+    """Return the weight in a sum of tokens. If the count is 1, it is the weight of that match."""
     return tokens >> _WEIGHT_SHIFT & _WEIGHT_MASK
 
 
 @inlined
 def rival_of(tokens: int) -> int:
-    """The buyer whose match is in the way, or NONE, or SEVERAL."""
+    """Return the buyer of the one match in a sum of tokens, or else NONE or SEVERAL."""
     if count_of(tokens) == 1:
         return tokens >> _BUYER_SHIFT
     return SEVERAL if count_of(tokens) else NONE
@@ -88,6 +100,7 @@ def rival_of(tokens: int) -> int:
 
 @inlined
 def _spread(tables: MarketTables, matching: Matching, link: Any, amount: int) -> None:
+    """Add `amount` to the token sums of every party that `link` interferes with."""
     near_buyer, near_seller = tables.near_buyer, tables.near_seller
     channel = np.uint32(link.channel)
     for pair in range(near_buyer.start[link.buyer], near_buyer.end[link.buyer]):
@@ -100,7 +113,7 @@ def _spread(tables: MarketTables, matching: Matching, link: Any, amount: int) ->
 
 @inlined
 def match(tables: MarketTables, matching: Matching, link: int) -> None:
-    """Add `link`, whose buyer is unmatched and has no rival for it."""
+    """Add `link` to the matching. Its buyer must be unmatched, and it must have no conflict."""
     row = tables.links[link]
     matching.link_of[row.buyer] = matching.held[row.seller, row.channel] = link
     _spread(tables, matching, row, token(row))

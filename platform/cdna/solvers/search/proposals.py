@@ -24,22 +24,24 @@ from cdna.solvers.search.matching import (
 )
 from cdna.solvers.search.random import RandomState, new_random_state, uniform
 
-_PATIENCE = 6
-"""Passes after which whoever still moves is taken to be in a cycle, and chooses by chance."""
+_GREEDY_PASSES = 6
+"""After this many passes, a buyer that still moves is assumed to be in a cycle, and chooses among
+its blocking links at random."""
 
 
 class Prices(NamedTuple):
-    """Each seller's terms under a matching."""
+    """Each seller's price and gain under a matching, with the working arrays of the search."""
 
     price: Floats
     gain: Floats
     pending: Bools
-    """The buyers who have yet to look at what changed near them."""
+    """Flags the buyers who have yet to respond to a change near them."""
     basket: Rows
+    """Scratch space for `quote`."""
 
 
 def price_matching(tables: MarketTables, matching: Matching) -> Prices:
-    """Price every seller. Buyers leave who cannot be served, or would lose at the price."""
+    """Price every seller, and unmatch buyers who cannot be served or would lose at the price."""
     price, gain = np.zeros((2, len(tables.sellers)))
     prices = Prices(price, gain, np.zeros(len(tables.buyers), bool), new_basket(tables))
     reprice_changed(tables, matching, prices)
@@ -47,7 +49,10 @@ def price_matching(tables: MarketTables, matching: Matching) -> Prices:
 
 
 def stabilise_market(network: Network, matching: Matching, prices: Prices, seed: int) -> None:
-    """`stabilise` a whole market. Its first pass, which visits every buyer, goes strip by strip."""
+    """Run `stabilise` on a whole market.
+
+    The first pass visits every buyer, so a large market runs it strip by strip, in parallel.
+    """
     tables, passes = network.tables, network.snapshot.settings.max_iterations
     if len(network.strips) > 1 and passes:
         matching.changed[:], prices.pending[:], passes = False, True, passes - 1
@@ -63,7 +68,7 @@ def stabilise_market(network: Network, matching: Matching, prices: Prices, seed:
 
 
 def volumes_gb(tables: MarketTables, links: Ints, price: Floats) -> Floats:
-    """What the buyer of each of `links` takes at its `price`."""
+    """Return the volume that the buyer of each of `links` takes at that link's entry in `price`."""
     volumes = np.empty(len(links))
     _fill_volumes(tables, links, price, volumes)
     return volumes
@@ -77,6 +82,7 @@ def _fill_volumes(tables: MarketTables, links: Ints, price: Floats, volumes: Flo
 
 @kernel
 def reprice_changed(tables: MarketTables, matching: Matching, prices: Prices) -> None:
+    """Recompute the price and gain of each seller that is flagged in `matching.changed`."""
     seller = next_set(matching.changed, wide(0))
     while seller < len(matching.changed):
         _reprice(tables, matching, prices, seller)
@@ -85,6 +91,7 @@ def reprice_changed(tables: MarketTables, matching: Matching, prices: Prices) ->
 
 @inner
 def mark_buyers_near_changes(tables: MarketTables, matching: Matching, prices: Prices) -> None:
+    """Flag as pending every buyer near a seller that is flagged in `matching.changed`."""
     near, seller = tables.near_seller, next_set(matching.changed, wide(0))
     while seller < len(matching.changed):
         for buyer in near.party[near.start[seller] : near.end[seller]]:
@@ -96,12 +103,12 @@ def mark_buyers_near_changes(tables: MarketTables, matching: Matching, prices: P
 def stabilise(
     tables: MarketTables, matching: Matching, prices: Prices, passes: int, rng: RandomState
 ) -> None:
-    """Let blocking links near any change switch, in at most so many `passes`."""
+    """Let buyers near a change switch to blocking links until none is left or `passes` run out."""
     for number in range(passes):
         mark_buyers_near_changes(tables, matching, prices)
         matching.changed[:] = False
         if not _propose(
-            tables, matching, prices, wide(0), len(tables.buyers), number >= _PATIENCE, rng
+            tables, matching, prices, wide(0), len(tables.buyers), number >= _GREEDY_PASSES, rng
         ):
             return
 
@@ -113,16 +120,19 @@ def _propose(
     prices: Prices,
     first: int,
     end: int,
-    by_chance: bool,
+    at_random: bool,
     rng: RandomState,
 ) -> bool:
-    """One pass over the buyers that are awake. Returns whether any had a link that blocks."""
+    """Make one pass over the pending buyers from `first` up to `end`, and let each one switch.
+
+    Returns whether any of them had a blocking link.
+    """
     blocked, buyer = False, next_set(prices.pending[:end], first)
     while buyer < end:
-        link = _proposal(tables, matching, prices, buyer, by_chance, rng)
+        link = _proposal(tables, matching, prices, buyer, at_random, rng)
         blocked |= link != NONE
-        # In a cycle some wait their turn, so that the order of moves varies too.
-        prices.pending[buyer] = link != NONE and by_chance and uniform(rng) < 0.5
+        # In a cycle, about half the buyers wait for a later pass, so the order of moves varies too.
+        prices.pending[buyer] = link != NONE and at_random and uniform(rng) < 0.5
         if link != NONE and not prices.pending[buyer]:
             _switch(tables, matching, prices, link)
         buyer = next_set(prices.pending[:end], buyer + 1)
@@ -135,10 +145,10 @@ def _proposal(
     matching: Matching,
     prices: Prices,
     buyer: int,
-    by_chance: bool,
+    at_random: bool,
     rng: RandomState,
 ) -> int:
-    """The blocking link that `buyer` likes best, or a random one, or NONE."""
+    """Return the buyer's best blocking link (any one if `at_random`), or NONE if it has none."""
     links, own, mine = tables.links, matching.link_of[buyer], own_token(tables, matching, buyer)
     utility_now = (
         0.0 if own == NONE else buyer_utility(tables, own, prices.price[links[own].seller])
@@ -157,7 +167,7 @@ def _proposal(
         if seller_prefers(gain, prices.gain[row.seller], evicts, tables.switch_margin):
             utility = buyer_utility(tables, link, price)
             if buyer_prefers(utility, utility_now, tables.switch_margin):
-                rank = uniform(rng) if by_chance else utility
+                rank = uniform(rng) if at_random else utility
                 if rank > best_rank:
                     best, best_rank = link, rank
     return best
@@ -165,6 +175,7 @@ def _proposal(
 
 @inner
 def _switch(tables: MarketTables, matching: Matching, prices: Prices, link: int) -> None:
+    """Move a buyer to `link`, evict any rival, and reprice the buyer's new and old sellers."""
     row = tables.links[link]
     own = matching.link_of[row.buyer]
     evicted = rival_of(in_the_way(matching, row, own_token(tables, matching, row.buyer)))
@@ -179,6 +190,7 @@ def _switch(tables: MarketTables, matching: Matching, prices: Prices, link: int)
 
 @inner
 def _reprice(tables: MarketTables, matching: Matching, prices: Prices, seller: int) -> None:
+    """Set a seller's price and gain, first dropping buyers it cannot serve or who would lose."""
     for _ in range(tables.channels + 1):
         price, gain = quote(tables, matching.held, seller, NONE, prices.basket)
         leaver, lowest = NONE, 0.0
@@ -186,7 +198,7 @@ def _reprice(tables: MarketTables, matching: Matching, prices: Prices, seller: i
             if link == NONE:
                 continue
             buyer, utility = tables.links[link].buyer, buyer_utility(tables, link, price)
-            if price == NO_PRICE:  # The buyer that needs most makes most room by leaving.
+            if price == NO_PRICE:  # The seller cannot serve them all: drop the largest `q_min`.
                 utility = -1 - tables.buyers[buyer].q_min
             if utility < lowest:
                 leaver, lowest = buyer, utility
