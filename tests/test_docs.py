@@ -3,6 +3,7 @@
 import re
 import shlex
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import msgspec
@@ -16,7 +17,7 @@ from cdna_streams.kafka.config import Config
 from tests.support.command import cdna
 
 PROJECT = Path(__file__).parents[1]
-PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+PAGES = sorted([*PROJECT.glob("*.md"), *PROJECT.glob("docs/*.md")])
 
 
 def blocks(page, language):
@@ -82,3 +83,23 @@ def test_the_example_snapshot_loads():
 def test_a_pages_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_modules_and_source_files_that_a_page_names_exist(page):
+    text = page.read_text()
+    for module in re.findall(r"`(cdna\w*(?:\.[a-z_]+){2,})`", text):
+        import_module(module)
+    files = re.findall(r"\b((?:platform|contracts|streams|tests|benchmarks)/[a-z_/]+\.py)", text)
+    assert [file for file in files if not (PROJECT / file).exists()] == []
+
+
+def test_the_architecture_lists_the_layers_that_are_enforced():
+    project = tomllib.loads((PROJECT / "pyproject.toml").read_text())
+    contracts = [c for c in project["tool"]["importlinter"]["contracts"] if "containers" in c]
+    assert len(contracts) == 4
+    for contract in contracts:
+        table = section("docs/architecture.md", f"`{contract['containers'][0]}`").split("\n#")[0]
+        layers = [layer for layer in reversed(contract["layers"]) if layer != "__main__"]
+        due = [(str(n), name) for n, layer in enumerate(layers, 1) for name in layer.split(" | ")]
+        assert re.findall(r"^\| (\d+) \| `(\w+)`", table, re.MULTILINE) == due

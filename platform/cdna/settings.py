@@ -126,7 +126,7 @@ def load_settings(path: Path | None = None, **options: object) -> Settings:
     """
     settings = validated(read_toml(path), Settings, str(path)) if path else Settings()
     given = {name: value for name, value in options.items() if value is not None}
-    return validated(msgspec.to_builtins(settings) | given, Settings, "the command line")
+    return validated(msgspec.to_builtins(settings) | given, Settings, "the options")
 
 
 def differences(old: Settings, new: Settings) -> list[str]:

@@ -30,6 +30,7 @@ from cdna.model.records import Round
 from cdna.runs.folder import RunFolder
 from cdna.runs.summary import ChainSummary
 
+_PR_SET_PDEATHSIG = 1
 _MOST_WAITING = 256
 _BATCHES_PER_INDEXING = 8
 _read_round = msgspec.msgpack.Decoder(Round).decode
@@ -80,6 +81,16 @@ class BackgroundRecorder:
                 self._process.stdin.flush()
             if not message:
                 return
+
+
+def dying_with_parent() -> Callable[[], object] | None:
+    """Return a `preexec_fn` that kills the child when this process ends, however it ends.
+
+    Only Linux supports this. On other systems the result is None.
+    """
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 @contextmanager
@@ -148,16 +159,3 @@ def _main(folder: RunFolder) -> None:
 
 if __name__ == "__main__":
     _main(RunFolder(Path(sys.argv[1])))
-
-
-_PR_SET_PDEATHSIG = 1
-
-
-def dying_with_parent() -> Callable[[], object] | None:
-    """Return a `preexec_fn` that kills the child when this process ends, however it ends.
-
-    Only Linux supports this. On other systems the result is None.
-    """
-    if sys.platform != "linux":
-        return None
-    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -1,8 +1,8 @@
 """The check that follows every clearing.
 
 It tests feasibility, counts blocking pairs, and finds each unmatched buyer's reason. It starts from
-the matches alone and edges no state with the search that found them. `reference_check` is a slow
-version of it that edges no code with the solver either.
+the matches alone and shares no state with the search that found them. `reference_check` is a slow
+version of it that shares no code with the solver either.
 """
 
 from itertools import pairwise

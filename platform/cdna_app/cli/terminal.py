@@ -74,12 +74,12 @@ def progress(activity: str, unit: str) -> Iterator[Callable[[int, int], None]]:
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
 
-    spoke = time.monotonic()
+    told_at = time.monotonic()
 
     def report(done: int, total: int) -> None:
-        nonlocal spoke
-        if time.monotonic() - spoke >= _QUIET_S:
-            spoke = time.monotonic()
+        nonlocal told_at
+        if time.monotonic() - told_at >= _QUIET_S:
+            told_at = time.monotonic()
             tell(f"{activity}: {done:,} of {total:,} {unit}")
 
     yield report

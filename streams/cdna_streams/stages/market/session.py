@@ -114,7 +114,9 @@ class MarketSession:
     def _control(self, event: ReplayControl, topic: Topic) -> list[Output]:
         """Act on a replay control event. An `Open` does nothing, since the market is open."""
         if self.state.run == LIVE or self.state.ended:
-            raise RefusedError(Refusal.NOT_ALLOWED, "only a replay in progress steers its rounds")
+            raise RefusedError(
+                Refusal.NOT_ALLOWED, "only a replay in progress closes its own rounds"
+            )
         match event:
             case Close(number) if self.engine.charter.time_s(number) > LAST_TIME_S:
                 raise RefusedError(Refusal.OUT_OF_RANGE, f"round {number} is too far off")
