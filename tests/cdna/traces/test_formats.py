@@ -44,6 +44,7 @@ def nested(row):
 SPELLINGS = {
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode()),
+    "bzip2 at its fastest": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode("utf-16")),
     "lines": "\n".join(map(json.dumps, OBJECTS)),
     "nested lines": "\r\n\r\n".join(json.dumps(nested(row)) for row in OBJECTS),
