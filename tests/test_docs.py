@@ -11,7 +11,7 @@ import pytest
 
 from cdna import Reason, load_snapshot
 from cdna.model.events import Refusal
-from cdna.settings import Settings
+from cdna.settings import Settings, default_settings
 from cdna.traces.trace import Skip
 from cdna_streams.kafka.config import Config
 from tests.support.command import cdna
@@ -68,6 +68,25 @@ def test_every_setting_is_listed_with_its_default(table):
     assert shown == {
         k: pytest.approx(v, abs=1e-4) if isinstance(v, float) else v for k, v in due.items()
     }
+
+
+def test_every_default_of_version_1_that_differs_is_listed():
+    old, new = (tomllib.loads(default_settings(version).to_toml()) for version in (1, 2))
+    due = {
+        f"{table}.{name}": value
+        for table in old
+        if isinstance(old[table], dict)
+        for name, value in old[table].items()
+        if value != new[table][name]
+    }
+    text = section("docs/settings.md", "Versions")
+    rows = re.findall(r"^\| (`.*`) \| `(.*)` \|", text, re.MULTILINE)
+    shown = {
+        name: tomllib.loads(f"value = {cell}")["value"]
+        for names, cell in rows
+        for name in re.findall(r"[\w.]+", names)
+    }
+    assert shown == due
 
 
 def test_every_field_of_the_configuration_is_listed():
