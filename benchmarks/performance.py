@@ -212,6 +212,23 @@ def replays() -> None:
     row("  memory", figure, "≤ 1.5×", more <= 1.5 * megabytes)
 
 
+def release_1() -> None:
+    """Time the generated day beside release 1, whose Python the variable CDNA_RELEASE_1 names."""
+    if not (python := os.environ.get("CDNA_RELEASE_1")):
+        return row("a day, against release 1", "not measured: set CDNA_RELEASE_1")
+    with TemporaryDirectory() as scratch:
+        trace, runs = f"{scratch}/day.csv", (f"{scratch}/{number}" for number in count())
+        process(*CDNA, "generate", "--users", 3500, "--hours", 24, "--out", trace)
+
+        def replay(python: str) -> None:
+            command = Path(python).with_name("cdna")
+            process(command, "replay", trace, "--ledger", "none", "--out", next(runs))
+
+        ours, old = medians(partial(replay, sys.executable), partial(replay, python))
+    figure = f"{ours / old:.2f}× ({ours:.1f} s, {old:.1f} s)"
+    return row("a day, against release 1", figure, "≤ 1.5×", ours <= 1.5 * old)
+
+
 def trust() -> None:
     with TemporaryDirectory() as scratch:
         trace, runs = f"{scratch}/day.csv", (f"{scratch}/{number}" for number in count())
@@ -272,7 +289,8 @@ def dense() -> None:
 
 
 PARTS = {
-    part.__name__: part for part in (quality, clearing, changes, replays, trust, starting, dense)
+    part.__name__: part
+    for part in (quality, clearing, changes, replays, release_1, trust, starting, dense)
 }
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from cdna.runs.in_process import InProcessMarkets
 from cdna.runs.loop import ReplayLoop
 from cdna.runs.sinks import records_sink
 from cdna.runs.totals import Totals
-from cdna.settings import DeviceSettings, Settings, TrustSettings
+from cdna.settings import Settings, changed
 from cdna.simulation.feed import Feed
 from cdna.traces.reader import read_trace
 from cdna.traces.trace import Trace
@@ -20,9 +20,8 @@ SEEDS = range(5)
 
 
 def delivered_share(trace: Trace, model: str, seed: int) -> float:
-    settings = Settings(
-        seed=seed, trust=TrustSettings(model=model), devices=DeviceSettings(unreliable_share=0.3)
-    )
+    changes = {"trust": {"model": model}, "devices": {"unreliable_share": 0.3}}
+    settings = changed(Settings(seed=seed), changes)
     feed, totals = Feed(trace, settings), Totals()
     ReplayLoop(feed).run(InProcessMarkets(feed).close_round, [records_sink(totals.add_records)])
     summary = totals.summary(feed)

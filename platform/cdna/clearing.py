@@ -140,9 +140,7 @@ def clear(snapshot: Snapshot, scheme: str = "distributed", price: float | None =
                 f"the price is {quoted(price)}. It must be from 0 to {HIGHEST_PRICE:g}."
             )
         price = float(price)
-    return solve(
-        Problem(build_network(snapshot), np.empty(0, np.int64), seed=0, price=price), scheme
-    )
+    return solve(Problem(build_network(snapshot), price=price), scheme)
 
 
 def solve(problem: Problem, scheme: str) -> Clearing:

@@ -21,7 +21,7 @@ from cdna.market.snapshot_format import BuyerEntry, SellerEntry
 from cdna.market.tables import GIVEN_OF_BUYER, GIVEN_OF_SELLER
 from cdna.model.records import Side
 from cdna.numeric.arrays import NONE, Ints
-from cdna.schemes.seller_prices import taken_in_order
+from cdna.schemes.seller_prices import outcome_of
 from cdna.settings import MarketSettings
 from cdna.solvers.incremental import changes
 from cdna.solvers.incremental.party_index import PartyIndex
@@ -107,7 +107,7 @@ class Market:
     def clearing(self) -> Clearing:
         """Return the current matching. This checks all of it, so it is slower than a change."""
         network = build_network(self.snapshot())
-        return checked("distributed", network, taken_in_order(network, self._matched(network)))
+        return checked("distributed", network, outcome_of(network, self._matched(network)))
 
     def _adopt(self, network: Network, matched: Ints, spare_pairs: int) -> None:
         """Build a new workspace for `network` and its `matched` links, with room to grow."""
@@ -137,7 +137,7 @@ class Market:
             if not own.free:
                 return 1
             row = own.free[-1]
-            own.rows[row] = (*_GIVEN_FIELDS[side](entry), 0.0, 0.0)
+            own.rows[row] = (*_GIVEN_FIELDS[side](entry), 0.0, 0.0, 0.0)
             if isinstance(entry, SellerEntry):
                 self._workspace.rules.availability[row] = entry.availability or 1
             return link(self._workspace, row, others.around(entry.x, entry.y))

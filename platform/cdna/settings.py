@@ -1,8 +1,13 @@
-"""Every setting, with its default and its range. `docs/settings.md` explains each."""
+"""Every setting, with its default and its range. `docs/settings.md` explains each.
+
+A setting that was added after version 1 of the format has two defaults. Its field's own default is
+how version 1 behaved, so stored settings that lack it keep their results. A new run starts from
+`Settings()`, which has the current default.
+"""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 import tomli_w
@@ -10,6 +15,8 @@ from msgspec import Meta
 
 from cdna.documents.reading import read_toml
 from cdna.documents.validation import Strict, validated
+from cdna.documents.wording import quoted
+from cdna.errors import InputError
 from cdna.model.behaviours import CHEATING
 from cdna.model.ranges import Channels, Credits, Decibels, Gigabytes, Id, Share
 from cdna.model.units import DAY_S
@@ -18,6 +25,13 @@ Metres = Annotated[float, Meta(ge=1, le=1e6)]
 Positive = Annotated[float, Meta(gt=0, le=1e15)]
 InnerShare = Annotated[float, Meta(ge=0.0001, le=0.9999)]
 """A share that is strictly between 0 and 1."""
+
+
+FORMAT_VERSION = 2
+ADDED_IN_VERSION_2 = {
+    "market": ("accounting", "offload_value", "search", "keep_bonus", "isolate_groups"),
+    "devices": ("max_price_share", "read_terms", "reliable_sellers", "isolate_draws"),
+}
 
 
 class MarketSettings(Strict, frozen=True):
@@ -38,6 +52,11 @@ class MarketSettings(Strict, frozen=True):
     agreement_tolerance: Annotated[float, Meta(gt=0, le=1e6)] = 1e-4
     solver_time_s: Annotated[float, Meta(gt=0, le=1e6)] = 30.0
     solver_nodes: Annotated[int, Meta(ge=1, le=10**9)] = 200
+    accounting: Literal["paper", "cash"] = "paper"
+    offload_value: Credits = 0.2
+    search: Literal["warm_start", "full"] = "warm_start"
+    keep_bonus: Annotated[float, Meta(ge=0, le=10)] = 0.5
+    isolate_groups: bool = False
 
 
 class TrustSettings(Strict, frozen=True):
@@ -76,6 +95,10 @@ class DeviceSettings(Strict, frozen=True):
     track_gap_s: Annotated[float, Meta(ge=0, le=1e7)] = 1800.0
     track_demand_share: Share = 0.8
     track_demand_gb: tuple[Gigabytes, Gigabytes] = (0.5, 5.0)
+    max_price_share: Credits | Literal["none"] = "none"
+    read_terms: bool = False
+    reliable_sellers: bool = False
+    isolate_draws: bool = False
 
 
 class CheatSettings(Strict, frozen=True):
@@ -109,24 +132,71 @@ class Settings(Strict, frozen=True):
     channels: Channels = 5
     billing_period_s: Annotated[int, Meta(ge=1, le=10**10)] = 30 * DAY_S
     report_rounds: Annotated[int, Meta(ge=1, le=1000)] = 3
-    market: MarketSettings = MarketSettings()
+    market: MarketSettings = MarketSettings(accounting="cash", search="full", isolate_groups=True)
     trust: TrustSettings = TrustSettings()
-    devices: DeviceSettings = DeviceSettings()
+    devices: DeviceSettings = DeviceSettings(
+        max_price_share=1.0, read_terms=True, reliable_sellers=True, isolate_draws=True
+    )
     cheats: CheatSettings = CheatSettings()
 
     def to_toml(self) -> str:
         """Return every setting as TOML text that `load_settings` can read back."""
-        return tomli_w.dumps(msgspec.to_builtins(self))
+        return tomli_w.dumps({"version": FORMAT_VERSION} | msgspec.to_builtins(self))
+
+    @property
+    def version(self) -> int:
+        """The earliest version of the format that could give these settings."""
+        old = default_settings(1)
+        same = (
+            getattr(getattr(self, table), name) == getattr(getattr(old, table), name)
+            for table, names in ADDED_IN_VERSION_2.items()
+            for name in names
+        )
+        return 1 if all(same) else FORMAT_VERSION
 
 
-def load_settings(path: Path | None = None, **options: object) -> Settings:
+def default_settings(version: int = FORMAT_VERSION) -> Settings:
+    """Return the defaults as they were in this `version` of the format."""
+    return (
+        Settings(market=MarketSettings(), devices=DeviceSettings()) if version == 1 else Settings()
+    )
+
+
+def changed(
+    settings: Settings, changes: Mapping[str, Any], source: str = "the settings"
+) -> Settings:
+    """Return `settings` with `changes`, which are nested as in a settings file."""
+    merged = msgspec.to_builtins(settings)
+    for name, value in changes.items():
+        nested = isinstance(value, dict) and isinstance(merged.get(name), dict)
+        merged[name] = merged[name] | value if nested else value
+    return validated(merged, Settings, source)
+
+
+def load_settings(
+    path: Path | None = None, version: int = FORMAT_VERSION, **options: object
+) -> Settings:
     """Return the default settings, overridden by the TOML file at `path` and then by `options`.
 
-    An option whose value is None is ignored.
+    The defaults are those of the file's version, or of `version` if the file shows none. An option
+    whose value is None is ignored.
     """
-    settings = validated(read_toml(path), Settings, str(path)) if path else Settings()
+    table = read_toml(path) if path else {}
+    version = table.pop("version", 1 if _is_complete_version_1(table) else version)
+    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+        raise InputError(
+            f"{path}: its version is {quoted(version)}, and this release reads 1 to "
+            f"{FORMAT_VERSION}. Upgrade, or correct the file."
+        )
+    settings = changed(default_settings(version), table, str(path))
     given = {name: value for name, value in options.items() if value is not None}
-    return validated(msgspec.to_builtins(settings) | given, Settings, "the options")
+    return changed(settings, given, "the options")
+
+
+def _is_complete_version_1(table: Mapping[str, Any]) -> bool:
+    """Return whether `table` has every setting of version 1, whose files name no version."""
+    added = {f"{part}.{name}" for part, names in ADDED_IN_VERSION_2.items() for name in names}
+    return dict(_flat(msgspec.to_builtins(Settings()))).keys() - added <= dict(_flat(table)).keys()
 
 
 def differences(old: Settings, new: Settings) -> list[str]:

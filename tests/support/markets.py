@@ -35,6 +35,7 @@ _buyer = st.fixed_dictionaries(
         "duration_s": st.sampled_from([0, 30, 300, 500, 600]),
         "plan_gb": _plan,
         "max_gb": st.sampled_from([None, 0, 0.01, 0.4]),
+        "max_price": st.sampled_from([None, 0, 0.02, 0.05, 0.3]),
         "subsidy": st.sampled_from([0, 0.3, 0.7, 0.95]),
     },
 )
@@ -45,6 +46,7 @@ _seller = st.fixed_dictionaries(
         "plan_gb": _plan,
         "spare_gb": st.sampled_from([0, 0.2, 0.5, 3, 100]),
         "plan_price": st.sampled_from([0, 1, 20]),
+        "min_price": st.sampled_from([None, 0, 0.05, 0.15, 2]),
         "energy_cost": st.sampled_from([0, 0, 0.01, 0.3]),
         "revenue_share": st.sampled_from([0.05, 0.7, 1]),
     },
@@ -52,7 +54,7 @@ _seller = st.fixed_dictionaries(
 
 
 @st.composite
-def snapshots(draw, buyers=6, sellers=3, channels=3):
+def snapshots(draw, buyers=6, sellers=3, channels=3, **fixed_settings):
     channels = draw(st.integers(1, channels))
     availability = st.lists(st.sampled_from([0, 0.5, 0.8, 1]), min_size=channels, max_size=channels)
     terms = st.fixed_dictionaries(
@@ -70,6 +72,11 @@ def snapshots(draw, buyers=6, sellers=3, channels=3):
         "bandwidth_mhz": draw(st.sampled_from([1, 20])),
         "switch_margin": draw(st.sampled_from([0.01, 0])),
         "interference_range_m": draw(st.sampled_from([500, 800])),
-    }
+        "accounting": draw(st.sampled_from(["paper", "cash"])),
+        "offload_value": draw(st.sampled_from([0.2, 0.2, 0, 0.05, 5])),
+        "benefit_share": draw(st.sampled_from([1, 1, 0.2, 3])),
+        "search": draw(st.sampled_from(["warm_start", "full"])),
+        "isolate_groups": draw(st.booleans()),
+    } | fixed_settings
     parts = {"buyers": buyers, "sellers": sellers, "links": links, "settings": settings}
     return load_snapshot({"channels": channels, **parts})

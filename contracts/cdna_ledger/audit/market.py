@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from cdna.documents.wording import quoted
+from cdna.engine.charter import chartered_market
 from cdna.errors import InputError
 from cdna.identity.keccak import to_hex
 from cdna.identity.signing import Domain, report_digest, signer
 from cdna.model.records import Charter, Record, Report, Score, Side, Trade, User, trade_id
-from cdna.model.units import BYTES_PER_GB, LAST_TIME_S, POINTS
-from cdna.rules.payments import centralized_payments, distributed_payments, hybrid_payments
+from cdna.model.units import LAST_TIME_S, POINTS
 from cdna.trust.reputation import ReportedTrade, Reputation
+from cdna_ledger.audit.money import cash_faults, follows_from_price
 from cdna_ledger.history.faults import Faults
 from cdna_ledger.history.reader import Place, RecordedRound
 
@@ -44,7 +45,9 @@ class MarketAudit:
         first, about = recorded.places[0], f"round {number} of {quoted(self._market)}"
         by_kind: dict[type[Record], list[tuple[Any, Place]]] = {kind: [] for kind in _ORDER}
         for record, place in zip(records, recorded.places, strict=True):
-            by_kind[type(record)].append((record, place))
+            by_kind[Charter if isinstance(record, Charter) else type(record)].append(
+                (record, place)
+            )
         if [record for kind in _ORDER for record, _ in by_kind[kind]] != records:
             self._fault(first, f"{about} has its records out of order")
         if number <= self._round:
@@ -63,6 +66,10 @@ class MarketAudit:
         oldest = number - self._charter.report_rounds
         self._open = {n: entry for n, entry in self._open.items() if entry[1] > oldest}
         self._check_trades(by_kind[Trade], self._reputation)
+        if self._settings.accounting == "cash":
+            trades = [trade for trade, _ in by_kind[Trade]]
+            for problem in cash_faults(trades, self._charter.scheme, self._settings.offload_value):
+                self._fault(first, f"{about} {problem}")
 
     def _fault(self, place: Place, problem: str) -> None:
         self._faults.add(f"batch {place.batch}: {problem}")
@@ -76,6 +83,7 @@ class MarketAudit:
             self._fault(place, f"{quoted(self._market)} has a second charter")
             return
         try:
+            self._settings = chartered_market(charter)
             self._charter, self._reputation = charter, Reputation(charter)
         except InputError as error:
             self._fault(place, f"the charter of {quoted(self._market)} cannot be used: {error}")
@@ -167,7 +175,7 @@ class MarketAudit:
                 self._trade_fault(
                     place, trade.number, f"has money that sums to {imbalance}, not to zero"
                 )
-            elif not _follows_from_price(trade, self._charter.scheme):
+            elif not follows_from_price(trade, self._charter.scheme):
                 self._trade_fault(
                     place, trade.number, "has money that is not its price times its volume"
                 )
@@ -192,28 +200,6 @@ class MarketAudit:
                     self._trade_fault(place, trade.number, problem)
                 elif name.startswith("trust") and used / POINTS <= self._charter.trust_threshold:
                     self._trade_fault(place, trade.number, f"has {name} at or under the threshold")
-
-
-def _follows_from_price(trade: Trade, scheme: str) -> bool:
-    """Check a trade's money against Table II, as far as the chain records the terms.
-
-    The chain records neither a plan's price nor the operators' split ψ, so the amounts that depend
-    on them are taken as given.
-    """
-    bill = trade.price_micro * trade.volume_bytes / BYTES_PER_GB
-    rounding = 2 + (trade.price_micro + trade.volume_bytes) / BYTES_PER_GB + 1e-9 * bill
-    buyer, seller, secondary, _ = trade.nets_micro
-    share = trade.revenue_share / POINTS
-    if scheme == "centralized":
-        due = centralized_payments(bill, reward=max(float(seller), 0.0))
-        errors = [secondary - due.secondary_operator]
-    elif scheme == "hybrid":  # A channel is paid for in full, however little it carries.
-        due = hybrid_payments(float(-buyer), share, fee=float(-secondary))
-        errors = [min(buyer + bill, 0), max(buyer + secondary + bill, 0)]
-    else:
-        due, errors = distributed_payments(bill, trade.subsidy / POINTS, share), []
-    errors += [buyer - due.buyers, seller - due.sellers]
-    return max(map(abs, errors)) <= rounding
 
 
 def _shown(score: Score) -> str:

@@ -5,7 +5,7 @@ They are kept apart from the writer so that a query does not have to import the 
 
 from pathlib import Path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TABLES = {
     "trades": """id TEXT, market TEXT, round INT, time TEXT, scheme TEXT, buyer TEXT, seller TEXT,
         channel INT, volume_bytes INT, price_micro INT,
@@ -19,7 +19,8 @@ TABLES = {
     "scores": """user TEXT, market TEXT, round INT, time TEXT, reliability REAL, standing REAL,
         batch INT""",
     "users": "user TEXT, market TEXT, number INT, address TEXT, qos_class INT, batch INT",
-    "markets": "market TEXT, origin_s INT, round_s INT, scheme TEXT, trust_model TEXT, batch INT",
+    "markets": """market TEXT, origin_s INT, round_s INT, scheme TEXT, trust_model TEXT, batch INT,
+        accounting TEXT, offload_value REAL""",
 }
 TRADE_COLUMNS = dict(map(str.split, TABLES["trades"].split(",")))
 """The SQL type of each column of the `trades` table, by name and in order."""

@@ -13,13 +13,14 @@ def statement(
 
     Only trades from the ISO time `since` to just before `until` count. None means no limit.
     """
-    lines = []
+    lines, accounting = [], dict(db.execute("SELECT market, accounting FROM markets"))
     for trade in queries.trades(db, user=user, since=since, until=until).dicts():
         role, other = ("buyer", "seller") if trade["buyer"] == user else ("seller", "buyer")
         terms = {name: trade[name] for name in ("volume_bytes", "price_micro", "delivered", "paid")}
         money = {
             "agreed_micro": trade[f"{role}_net_micro"],
             "settled_micro": trade[f"{role}_settled_micro"],
+            "accounting": accounting[trade["market"]],
         }
         lines.append(
             {"trade": trade["id"], "time": trade["time"], "role": role, "partner": trade[other]}

@@ -54,7 +54,9 @@ class IndexWriter:
                 )
             elif isinstance(record, Charter):
                 rules = (record.origin_s, record.round_s, record.scheme, record.trust.get("model"))
-                rows["markets"].append((name, *rules, place.batch))
+                given = record.market_settings()
+                money = (given.get("accounting", "paper"), given.get("offload_value"))
+                rows["markets"].append((name, *rules, place.batch, *money))
         for table, new in rows.items():
             self._insert(table, new)
 

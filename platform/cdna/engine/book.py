@@ -76,7 +76,7 @@ def open_book(state: State, settings: Settings, reputation: Reputation, round_nu
 
 
 def _buyers(bids: Sequence[Bid], subsidy: Floats, settings: Settings) -> Buyers:
-    columns = _columns(bids, settings, "plan_gb", "min_sinr_db", "max_gb")
+    columns = _columns(bids, settings, "plan_gb", "min_sinr_db", "max_gb", "max_price")
     columns["max_gb"][np.isnan(columns["max_gb"])] = np.inf
     return Buyers(id=[bid.user for bid in bids], subsidy=subsidy, **columns)
 
@@ -85,7 +85,8 @@ def _sellers(
     offers: Sequence[Offer], revenue_share: Floats, sold_gb: Floats, settings: Settings
 ) -> Sellers:
     """Return the sellers, with what each has sold taken off its plan and its spare volume."""
-    columns = _columns(offers, settings, "plan_gb", "spare_gb", "plan_price", "energy_cost")
+    terms = ("plan_gb", "spare_gb", "plan_price", "min_price", "energy_cost")
+    columns = _columns(offers, settings, *terms)
     plan_gb, offered_gb = columns.pop("plan_gb"), columns.pop("spare_gb").tolist()
     max_share = repeat(float(settings.market.max_spare_share))
     period_gb = np.fromiter(map(spare_gb, plan_gb.tolist(), offered_gb, max_share), float)

@@ -1,12 +1,14 @@
 """The settings that a market starts with, and its charter: those of them that are recorded."""
 
+from typing import Any
+
 from msgspec.structs import replace
 
 from cdna.documents.validation import validated
 from cdna.errors import InputError
-from cdna.model.records import Charter
+from cdna.model.records import Charter, Charter2
 from cdna.schemes import SCHEMES
-from cdna.settings import Settings, TrustSettings
+from cdna.settings import ADDED_IN_VERSION_2, MarketSettings, Settings, TrustSettings
 from cdna.trust.reputation import trust_model
 
 # Every digest hashes these keys in this order, so adding one would change them all. Record a later
@@ -34,23 +36,31 @@ def check_settings(settings: Settings) -> None:
 
 def charter_of(settings: Settings, origin_s: int) -> Charter:
     """Return the charter of a new market whose round 0 begins at `origin_s`."""
-    return Charter(
-        origin_s,
-        settings.round_s,
-        settings.report_rounds,
-        settings.scheme,
-        settings.market.trust_threshold,
-        {key: getattr(settings.trust, key) for key in _RECORDED_TRUST_KEYS},
-    )
+    trust = {key: getattr(settings.trust, key) for key in _RECORDED_TRUST_KEYS}
+    rounds = (origin_s, settings.round_s, settings.report_rounds)
+    first = (*rounds, settings.scheme, settings.market.trust_threshold, trust)
+    added = _added(settings.market)
+    # A market that behaves as in version 1 gets that version's charter, and so the same digest.
+    return Charter(*first) if added == _added(MarketSettings()) else Charter2(*first, added)
+
+
+def _added(market: MarketSettings) -> dict[str, Any]:
+    return {key: getattr(market, key) for key in ADDED_IN_VERSION_2["market"]}
+
+
+def chartered_market(charter: Charter) -> MarketSettings:
+    """Return the market settings in `charter`, with version 1's values for all that it lacks."""
+    return validated(charter.market_settings(), MarketSettings, "the charter")
 
 
 def chartered(settings: Settings, charter: Charter) -> Settings:
     """Return a copy of `settings` in which every value that `charter` fixes comes from it."""
+    added = _added(chartered_market(charter))
     return replace(
         settings,
         round_s=charter.round_s,
         report_rounds=charter.report_rounds,
         scheme=charter.scheme,
-        market=replace(settings.market, trust_threshold=charter.trust_threshold),
+        market=replace(settings.market, trust_threshold=charter.trust_threshold, **added),
         trust=validated(charter.trust, TrustSettings, "the charter"),
     )

@@ -18,6 +18,7 @@ from cdna.engine.trades import trades_of
 from cdna.engine.users import Users
 from cdna.errors import InputError
 from cdna.market.network import build_network
+from cdna.market.past_round import PastRound
 from cdna.model import events, records
 from cdna.model.events import Refusal, RefusedError
 from cdna.model.records import Charter, Round, Side
@@ -155,6 +156,7 @@ class Engine:
         trades = trades_of(clearing, book, state.trades)
         round_ = Round(self.market, number, [*state.unrecorded, *reports, *scores, *trades])
         self._advance(number, trades)
+        state.searched_groups = clearing.outcome.searched_groups.tolist()
 
         names, addresses = state.names, state.addresses
         return RoundResult(
@@ -248,9 +250,10 @@ class Engine:
         """Clear the standing orders, giving the scheme the last round's matching to start from."""
         book = open_book(self.state, self.settings, self._reputation, number)
         seller, channel = book.assignments(self.state.matching, len(self.state.names))
-        seed = (self.settings.seed * 1_000_003 + number) % 2**63
-        network = build_network(book.snapshot)
-        problem = Problem(network, network.links_between(seller, channel), seed, repeatable=True)
+        past = PastRound(seller, channel, self.state.searched_groups)
+        occasion = self._clock_s(number) // self.settings.round_s
+        seed = (self.settings.seed * 1_000_003 + occasion) % 2**63
+        problem = Problem(build_network(book.snapshot), seed, past, repeatable=True)
         return book, solve(problem, self.settings.scheme)
 
     def _advance(self, number: int, trades: list[records.Trade]) -> None:
@@ -269,4 +272,12 @@ class Engine:
         state.last_round, state.trades = number, state.trades + len(trades)
 
     def _billing_period(self, number: int) -> int:
-        return number * self.settings.round_s // self.settings.billing_period_s
+        return self._clock_s(number) // self.settings.billing_period_s
+
+    def _clock_s(self, number: int) -> int:
+        """Return the time from which a round's seed and its billing period follow.
+
+        Isolated groups go by Unix time, because a market's origin depends on who came first.
+        """
+        since_s = 0 if self.settings.market.isolate_groups else self.charter.origin_s
+        return self.charter.time_s(number) - since_s

@@ -27,6 +27,8 @@ class State(msgspec.Struct):
     closed_channels: list[int] = []
     matching: list[Trade] = []
     """Last round's trades."""
+    searched_groups: list[int] = []
+    """The fingerprints of the last round's groups. A group that is unchanged needs no search."""
     open_trades: list[OpenTrade] = []
     """The newest trades, which can still be reported on, in order of their numbers."""
     reports: list[Report] = []

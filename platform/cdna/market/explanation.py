@@ -9,6 +9,7 @@ from cdna.market.network import Network, build_network
 from cdna.market.snapshot import Snapshot
 from cdna.model.reasons import REASONS, Reason
 from cdna.numeric.arrays import Floats
+from cdna.rules.limits import lowest_price
 from cdna.rules.links import USABLE, first_failure, in_range, min_capacity
 
 _SELLERS_SHOWN = 10
@@ -28,10 +29,13 @@ def explain(snapshot: Snapshot, result: dict[str, Any], buyer: str) -> dict[str,
     )
     figures = _sellers_in_range(build_network(snapshot), result, at, distance_m)
     sellers = [each for _, _, each in sorted(figures)]
+    max_price = float(snapshot.buyers.max_price[at])
     nearest_m = float(distance_m.min()) if len(distance_m) else None
     if sellers:
         best = max(sellers, key=lambda each: _ORDER.index(each["stopped_by"]))
         sentence = _sentence(reason, best, settings.trust_threshold)
+        if reason == Reason.PRICE_TOO_HIGH and (limits := _limits(snapshot, at, best, result)):
+            sentence = _BEST.format(**best) + f", but no price was within the limits: {limits}."
     elif nearest_m is None:
         sentence = "Nobody was selling in this market."
     else:
@@ -43,6 +47,7 @@ def explain(snapshot: Snapshot, result: dict[str, Any], buyer: str) -> dict[str,
         "reason": reason.value,
         "explanation": sentence,
         "nearest_seller_m": nearest_m,
+        "max_price": None if np.isnan(max_price) else max_price,
         "range_m": settings.range_m,
         "trust_threshold": settings.trust_threshold,
         "sellers": sellers[:_SELLERS_SHOWN],
@@ -82,6 +87,8 @@ def _sellers_in_range(
             "needed_gb": float(buyer["q_min"]),
             "trust_in_seller": float(pair["trust_in_seller"]),
             "trust_in_buyer": float(pair["trust_in_buyer"]),
+            "min_price": None if np.isnan(seller["min_price"]) else float(seller["min_price"]),
+            "lowest_price": lowest_price(buyer, seller, pair) if failure == USABLE else None,
             "buyers_served": len(served),
             "sold_gb": float(sum(match["volume_gb"] for match in served)),
             "stopped_by": None if failure == USABLE else REASONS[failure].value,
@@ -91,10 +98,27 @@ def _sellers_in_range(
 
 def _sentence(reason: Reason, figures: dict[str, Any], threshold: float) -> str:
     short = figures["capacity_needed"] - figures["capacity"]
-    template = "The best seller, {seller}, was {distance_m:,.0f} m away" + _ENDINGS[reason]
-    return template.format(**figures, short=short, threshold=threshold)
+    return (_BEST + _ENDINGS[reason]).format(**figures, short=short, threshold=threshold)
 
 
+def _limits(snapshot: Snapshot, at: int, seller: dict[str, Any], result: dict[str, Any]) -> str:
+    """List the limits that bound the price between the buyer `at` and a seller, if any do."""
+    settings, scheme = snapshot.settings, result["scheme"]
+    max_price, subsidy = snapshot.buyers.max_price[at], snapshot.buyers.subsidy[at]
+    limits = []
+    if scheme != "centralized" and not np.isnan(max_price):
+        limits.append(f"the buyer's max_price was {max_price:g}")
+    if seller["min_price"] is not None:
+        limits.append(f"the seller's min_price was {seller['min_price']:g}")
+    if scheme != "hybrid" and settings.accounting == "cash":
+        limits.append(f"the secondary operator pays at most {settings.offload_value:g} a GB")
+    if limits and scheme not in ("centralized", "hybrid"):
+        lowest, own = seller["lowest_price"], (1 - subsidy) * seller["lowest_price"]
+        limits.append(f"the price is at least {lowest:.4g}, of which the buyer pays {own:.4g}")
+    return "; ".join(limits)
+
+
+_BEST = "The best seller, {seller}, was {distance_m:,.0f} m away"
 _ENDINGS = {
     Reason.NO_SELLER_IN_RANGE: ", just out of range.",
     Reason.TIME_NOT_COVERED: ", and was absent for {uncovered_s:g} s of the buyer's time.",

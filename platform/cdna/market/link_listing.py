@@ -7,6 +7,7 @@ from cdna.model import reasons
 from cdna.numeric.arrays import NONE
 from cdna.numeric.kernels import inlined, inner, kernel
 from cdna.radio.path_loss import capacity
+from cdna.rules.limits import lowest_price, over_limit, price_ceiling, price_floor
 from cdna.rules.links import (
     SMALLEST_PLAN_GB,
     USABLE,
@@ -16,6 +17,7 @@ from cdna.rules.links import (
     in_range,
     max_volume_gb,
     min_capacity,
+    min_volume_gb,
     spare_gb,
 )
 from cdna.rules.preferences import WEIGHT_PER_VALUE
@@ -23,10 +25,11 @@ from cdna.rules.preferences import WEIGHT_PER_VALUE
 
 @kernel
 def prepare_sellers(tables: MarketTables, rules: LinkRules, first: int, end: int) -> None:
-    """Fill in `base_gb` and `stock_gb` for the sellers in rows `first` up to `end`."""
+    """Fill in the derived fields of the sellers in rows `first` up to `end`."""
     for seller in tables.sellers[first:end]:
         seller.base_gb = max(seller.plan_gb, SMALLEST_PLAN_GB)
         seller.stock_gb = spare_gb(seller.plan_gb, seller.spare_gb, rules.max_spare_share)
+        seller.floor = price_floor(seller.min_price, seller.revenue_share)
 
 
 @kernel
@@ -40,7 +43,9 @@ def link_buyers(tables: MarketTables, rules: LinkRules, first: int, end: int, fr
         buyer, span = tables.buyers[i], tables.spans[i]
         c_min = min_capacity(buyer.min_sinr_db)
         buyer.base_gb = max(buyer.plan_gb, SMALLEST_PLAN_GB)
-        buyer.q_min = min(c_min * (buyer.duration_s * rules.radio.gb_per_bit), buyer.max_gb)
+        least_gb = min_volume_gb(c_min, buyer.duration_s, rules.radio.gb_per_bit)
+        buyer.q_min = min(least_gb, buyer.max_gb)
+        buyer.ceiling = price_ceiling(buyer.max_price, buyer.subsidy, rules.max_subsidy)
         span.start, span.furthest = free, reasons.NO_SELLER_IN_RANGE
         for pair in range(tables.near_buyer.start[i], tables.near_buyer.end[i]):
             free = _link_pair(tables, rules, i, pair, c_min, free)
@@ -84,9 +89,10 @@ def _link_pair(
     tables.spans[i].furthest = max(tables.spans[i].furthest, reason)
     if reason != USABLE:
         return free
+    priced_out = over_limit(lowest_price(buyer, seller, pair), buyer.ceiling)
     for link in tables.links[free:end]:
         value = pair.trust_in_seller * math.log(buyer.base_gb + link.q_max)
-        link.weight = int(value * WEIGHT_PER_VALUE) + 1
+        link.weight, link.priced_out = int(value * WEIGHT_PER_VALUE) + 1, priced_out
     return end
 
 

@@ -65,11 +65,14 @@ def cell_width_m(radius_m: float) -> float:
     return radius_m * 1.000001
 
 
-def grid_of(points: Points, radius_m: float) -> Grid:
-    """Sort `points` into a grid whose cells suit a search for neighbours within `radius_m`."""
+def grid_of(points: Points, radius_m: float, by_position: bool = False) -> Grid:
+    """Sort `points` into a grid whose cells suit a search for neighbours within `radius_m`.
+
+    Within a cell the points keep their order, unless they are to be sorted `by_position`.
+    """
     column, row = (np.floor(axis / cell_width_m(radius_m)).astype(np.int64) for axis in points)
     key = column * COLUMN + row
-    order = np.argsort(key, kind="stable")
+    order = np.lexsort((*points, key)) if by_position else np.argsort(key, kind="stable")
     return Grid(key[order], order, points.x[order], points.y[order])
 
 

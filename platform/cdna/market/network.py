@@ -1,11 +1,13 @@
 """Building a snapshot's network: who is near whom, and which links are usable."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cdna.errors import InputError
+from cdna.market.groups import find_groups
 from cdna.market.link_listing import availability, link_buyers, prepare_sellers
 from cdna.market.neighbours import Points, find_neighbours, grid_of
 from cdna.market.snapshot import Snapshot
@@ -25,6 +27,7 @@ from cdna.numeric.kernels import kernel
 from cdna.numeric.threads import threads_for
 from cdna.radio.path_loss import radio_of
 from cdna.rules.links import LinkRules
+from cdna.rules.payments import max_cost_a_gb
 
 MAX_LINKS = 100_000_000
 """The limit on a market's number of pairs in range, multiplied by its number of channels."""
@@ -46,6 +49,11 @@ class Network:
     def seller_number(self) -> Ints:
         """The position in the snapshot of each seller in `tables`."""
         return self.rules.seller_number
+
+    @cached_property
+    def group(self) -> Ints:
+        """The group of each buyer in `tables`. Nothing in one group affects another's matching."""
+        return find_groups(self.tables)
 
     def availability(self, links: Ints) -> Floats:
         """Return how often the channel of each of these `links` is free."""
@@ -75,8 +83,10 @@ def build_network(snapshot: Snapshot, open_channels: Bools | None = None) -> Net
     """
     buyers, sellers, radio = snapshot.buyers, snapshot.sellers, radio_of(snapshot.settings)
     with threads_for(len(buyers.id)) as parallel_map:
+        # A fixed seller's place in the snapshot can depend on how many others there are.
+        sides = [(buyers, False), (sellers, snapshot.settings.isolate_groups)]
         grid, others = parallel_map(
-            lambda side: grid_of(Points(side.x, side.y), radio.reach_m), [buyers, sellers]
+            lambda side: grid_of(Points(side[0].x, side[0].y), radio.reach_m, side[1]), sides
         )
         near = find_neighbours(grid, others, radio.reach_m)
         if (most_links := len(near.party) * snapshot.channels) > MAX_LINKS:
@@ -132,6 +142,7 @@ def _link_rules(snapshot: Snapshot, buyer_number: Ints, seller_number: Ints) -> 
         radio_of(settings),
         float(settings.trust_threshold),
         float(settings.max_spare_share),
+        max_cost_a_gb(settings),
         settings.max_preferences,
         np.ones(snapshot.channels, bool),
         snapshot.sellers.availability.take(seller_number, axis=0),

@@ -10,6 +10,8 @@ from cdna.numeric.arrays import Floats, Ints, Rows, record
 from cdna.numeric.kernels import kernel
 from cdna.rules.payments import Parties
 
+_EMPTY = np.empty(0, np.int64)
+
 
 class Outcome(NamedTuple):
     """A scheme's result, before it is checked. Each array has one item for each match."""
@@ -27,6 +29,10 @@ class Outcome(NamedTuple):
     """Figures that are specific to the scheme. They are added to the result under these names."""
     agreed_gb: Floats | None = None
     """The agreed volumes, if the scheme agrees on more than the `volume_gb` expected to arrive."""
+    priced_out: Ints = _EMPTY
+    """Unmatched links that a limit price ruled out, from which their buyers get their reason."""
+    searched_groups: Ints = _EMPTY
+    """The fingerprint of each group that a full search has covered, for the next round."""
 
 
 _FACTS = record(

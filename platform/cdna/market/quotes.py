@@ -6,8 +6,11 @@ import numpy as np
 
 from cdna.market.tables import MarketTables
 from cdna.numeric.arrays import NONE, Ints, Rows
-from cdna.numeric.kernels import inlined, inner
-from cdna.rules.pricing import BASKET_ITEM, NO_PRICE, price_and_gain
+from cdna.numeric.kernels import inlined, inner, wide
+from cdna.rules.limits import over_limit
+from cdna.rules.pricing import BASKET_ITEM, NO_GAIN, NO_PRICE, price_and_gain
+
+NO_BASKET = np.empty(0, BASKET_ITEM)
 
 
 def new_basket(tables: MarketTables) -> Rows:
@@ -23,9 +26,9 @@ def quote(
 
     `held` has each seller's matched link on each channel. If `proposal` is not NONE, that link is
     priced along with them, and replaces any that has the same buyer or the same channel. `basket`
-    is scratch space.
+    is scratch space. If the price is over any of these buyers' ceilings, the gain is `NO_GAIN`.
     """
-    links, size = tables.links, 0
+    links, size, ceiling = tables.links, 0, math.inf
     for channel in range(tables.channels):
         link = held[seller, channel]
         if proposal != NONE:
@@ -39,8 +42,15 @@ def quote(
             item.trust_in_buyer = pair.trust_in_buyer
             item.willingness = pair.trust_in_seller / (1 - buyer.subsidy)
             item.base_gb, item.q_min, item.q_max = buyer.base_gb, buyer.q_min, row.q_max
-            size += 1
-    return price_and_gain(basket[:size], tables.sellers[seller])
+            size, ceiling = size + 1, min(ceiling, buyer.ceiling)
+    price, gain = price_and_gain(basket[:size], tables.sellers[seller])
+    return price, NO_GAIN if over_limit(price, ceiling) else gain
+
+
+@inlined
+def can_join(tables: MarketTables, held: Ints, link: int, basket: Rows) -> bool:
+    """Return whether the seller of `link` can serve it beside the others in `held`."""
+    return quote(tables, held, wide(tables.links[link].seller), link, basket)[1] != NO_GAIN
 
 
 @inlined

@@ -5,7 +5,7 @@ prices by bisection. It shares no code with the solver, so the two cannot share 
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 from types import SimpleNamespace
@@ -119,6 +119,19 @@ class ReferenceCheck:
 
     def price(self, served: Sequence[Link]) -> float:
         """Return the price of the seller that serves these links, or infinity if it has none."""
+        price = self._asked(served)
+        within = all(price <= self.ceiling(link.buyer) * (1 + 1e-11) for link in served)
+        return price if within else math.inf
+
+    def ceiling(self, buyer: SimpleNamespace) -> float:
+        """Return the highest price at which `buyer` can take a seller's own price."""
+        ceiling = math.inf if buyer.max_price is None else buyer.max_price / (1 - buyer.subsidy)
+        if self.settings.accounting == "cash" and buyer.subsidy > 0:
+            return float(min(ceiling, self.settings.offload_value / buyer.subsidy))
+        return ceiling
+
+    def _asked(self, served: Sequence[Link]) -> float:
+        """Return what the seller would ask for these links if their buyers had no ceilings."""
         seller, trust = served[0].seller, _mean_trust(served)
 
         def met(price: float) -> bool:
@@ -128,7 +141,7 @@ class ReferenceCheck:
 
         if not met(1e9):
             return math.inf
-        price = _bisect(met, 1e-12, 1e9)
+        price = max(_bisect(met, 1e-12, 1e9), (seller.min_price or 0) / seller.revenue_share)
         if seller.energy_cost == 0 or self.gain(served, price) >= 0:
             return price
         # The gain can rise and fall again with the price, so walk up to its first root.
@@ -169,9 +182,37 @@ class ReferenceCheck:
         faults += [
             f"{_key(m)} has no finite price" for m in matches if not math.isfinite(m["price"])
         ]
+        faults += self._money_faults(result)
         if sorted(listed) != sorted(buyer.id for buyer in self.buyers):
             faults.append("the buyers are not each listed once")
         return faults
+
+    def _money_faults(self, result: Mapping[str, Any]) -> Iterator[str]:
+        """Yield each limit price that is passed, and each promise of cash accounting that fails."""
+        cash, saving = self.settings.accounting == "cash", self.settings.offload_value
+        for match in result["matches"]:
+            link, volume = self.usable[_key(match)], match["volume_gb"]
+            buyer, seller, income = link.buyer, link.seller, match["seller_income"]
+            if result["scheme"] == "centralized":
+                paid, subsidised = 0.0, income
+            elif result["scheme"] == "hybrid":
+                paid, subsidised = income / seller.revenue_share, 0.0
+            else:
+                subsidised = buyer.subsidy * match["price"] * volume
+                paid = match["price"] * volume - subsidised
+            if buyer.max_price is not None and paid > buyer.max_price * volume + TOLERANCE:
+                yield f"{buyer.id} pays more than its max_price"
+            if income < (seller.min_price or 0) * volume - TOLERANCE:
+                yield f"{seller.id} keeps less than its min_price from {buyer.id}"
+            if cash and subsidised > saving * volume + TOLERANCE:
+                yield f"{link.key} is subsidised by more than offload_value"
+        # Without an agreement, as at a fixed price, either operator can lose.
+        if cash and result.get("negotiation_gap", 0) <= TOLERANCE:
+            saved = saving * sum(match["volume_gb"] for match in result["matches"])
+            if -result["net"]["secondary_operator"] > saved + TOLERANCE:
+                yield "the secondary operator pays more than it saves"
+            if result["net"]["primary_operator"] < -TOLERANCE:
+                yield "the primary operator loses money"
 
     def blocking(self, result: Mapping[str, Any], slack: float = TOLERANCE) -> list[Link]:
         """Return the links that block a feasible `result`.

@@ -19,14 +19,16 @@ from cdna.numeric.arrays import NONE, Bools, Floats, Ints, Rows
 from cdna.numeric.kernels import kernel
 from cdna.numeric.threads import threads_for
 from cdna.rules.preferences import buyer_prefers, seller_prefers, weight_to_beat
-from cdna.rules.pricing import NO_PRICE
+from cdna.rules.pricing import NO_GAIN, NO_PRICE
 
 VOLUME_TOLERANCE_GB = 1e-7
+_TOLERANCE = 1 + 1e-9
 _RULES = (
     "a buyer is matched twice",
     "two matches interfere",
     "a volume is outside its link's limits",
     "a seller sells more than it can spare",
+    "a price is beyond a limit",
 )
 
 
@@ -71,6 +73,7 @@ def check_result(network: Network, outcome: Outcome) -> ResultCheck:
     agreed_gb = outcome.volume_gb if outcome.agreed_gb is None else outcome.agreed_gb
     broken, reason = np.zeros(len(_RULES), bool), tables.spans["furthest"].copy()
     _check_feasibility(tables, chosen.astype(np.int64), outcome.volume_gb, agreed_gb, use, broken)
+    broken[4] = _passes_a_limit(tables, outcome)
     if broken.any():
         return ResultCheck(
             [rule for rule, case in zip(_RULES, broken, strict=True) if case], 0, reason
@@ -84,7 +87,21 @@ def check_result(network: Network, outcome: Outcome) -> ResultCheck:
             lambda strip: _count_blocking(tables, use, strip, new_basket(tables), reason),
             network.strips,
         )
+    if len(outcome.priced_out):
+        stopped = np.bincount(tables.links["buyer"][outcome.priced_out], minlength=buyers)
+        had_no_other = stopped == tables.spans["end"] - tables.spans["start"]
+        by_price = (stopped > 0) & (had_no_other | (reason > reasons.INTERFERENCE))
+        reason[by_price] = reasons.PRICE_TOO_HIGH
     return ResultCheck([], sum(counts), reason)
+
+
+def _passes_a_limit(tables: MarketTables, outcome: Outcome) -> bool:
+    """Return whether any buyer pays over its `max_price`, or seller keeps under its `min_price`."""
+    buyer, seller = (tables.links[side][outcome.links] for side in ("buyer", "seller"))
+    most = tables.buyers["max_price"][buyer] * outcome.volume_gb
+    least = tables.sellers["min_price"][seller] * outcome.volume_gb
+    paid, kept = -outcome.net.buyers, outcome.net.sellers
+    return bool(((paid > most * _TOLERANCE + 1e-12) | (least > kept * _TOLERANCE + 1e-12)).any())
 
 
 @kernel
@@ -127,13 +144,13 @@ def _count_blocking(
     tables: MarketTables, use: _ChannelUse, buyers: tuple[int, int], basket: Rows, reason: Ints
 ) -> int:
     """Count the blocking links of the range of rows `buyers`, and update each one's `reason`."""
-    links, blocking = tables.links, 0
+    links, margin, blocking = tables.links, tables.switch_margin, 0
     for i in range(buyers[0], buyers[1]):
         own, own_channel, utility_now, least = use.link_of[i], NONE, 0.0, -1.0
         if own != NONE:
             own_channel = links[own].channel
             utility_now = buyer_utility(tables, own, use.price[links[own].seller])
-            least = weight_to_beat(utility_now, tables.switch_margin)
+            least = weight_to_beat(utility_now, margin)
         for link in range(tables.spans[i].start, tables.spans[i].end):
             j, channel = links[link].seller, links[link].channel
             evicts = use.held[j, channel] != NONE
@@ -145,9 +162,9 @@ def _count_blocking(
             utility = buyer_utility(tables, link, new_price)
             if new_price == NO_PRICE:
                 verdict = reasons.SELLER_SOLD_OUT
-            elif not buyer_prefers(utility, utility_now, tables.switch_margin):
+            elif new_gain == NO_GAIN or not buyer_prefers(utility, utility_now, margin):
                 verdict = reasons.PRICE_TOO_HIGH
-            elif not seller_prefers(new_gain, use.gain[j], evicts, tables.switch_margin):
+            elif not seller_prefers(new_gain, use.gain[j], evicts, margin):
                 verdict = reasons.SELLER_DECLINED
             else:
                 verdict = reasons.NOT_CHOSEN

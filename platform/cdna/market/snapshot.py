@@ -20,6 +20,8 @@ class Buyers:
     plan_gb: Floats
     max_gb: Floats
     """The most that each buyer wants. It is infinite if the buyer sets no limit."""
+    max_price: Floats
+    """The most that each buyer pays for a GB after its subsidy, or NaN if it sets no limit."""
     subsidy: Floats
 
 
@@ -36,6 +38,8 @@ class Sellers:
     spare_gb: Floats
     """The volume offered, or NaN if none is given. `rules.links.spare_gb` says what can be sold."""
     plan_price: Floats
+    min_price: Floats
+    """The least that each seller keeps for a GB, or NaN if it sets no limit."""
     energy_cost: Floats
     revenue_share: Floats
     availability: Floats

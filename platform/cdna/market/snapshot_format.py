@@ -33,6 +33,7 @@ class BuyerEntry(Strict, frozen=True):
     duration_s: Seconds = 300.0
     plan_gb: Gigabytes = 10.0
     max_gb: Gigabytes | None = None
+    max_price: Credits | None = None
     subsidy: Annotated[float, Meta(ge=0, le=0.9999)] = 0.7
 
 
@@ -47,6 +48,7 @@ class SellerEntry(Strict, frozen=True):
     plan_gb: Gigabytes = 10.0
     spare_gb: Gigabytes | None = None
     plan_price: Credits = 1.0
+    min_price: Credits | None = None
     energy_cost: Credits = 0.0
     revenue_share: Annotated[float, Meta(ge=0.0001, le=1)] = 0.7
     availability: list[Share] | None = None
@@ -178,8 +180,8 @@ def snapshot_to_dict(snapshot: Snapshot) -> dict[str, Any]:
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     buyers, sellers, links = map(entries, (snapshot.buyers, snapshot.sellers, snapshot.overrides))
-    for parties, name in ((buyers, "max_gb"), (sellers, "spare_gb")):
-        for party in parties:
+    for party in (*buyers, *sellers):
+        for name in party.keys() & {"max_gb", "max_price", "spare_gb", "min_price"}:
             party[name] = party[name] if math.isfinite(party[name]) else None
     for link in links:
         link["buyer"] = snapshot.buyers.id[link["buyer"]]

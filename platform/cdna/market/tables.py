@@ -1,22 +1,23 @@
 """A market in the form that kernels use: tables of parties, pairs and links."""
 
+from dataclasses import fields
 from typing import NamedTuple
 
 import numpy as np
 
 from cdna.market.neighbours import Neighbours
+from cdna.market.snapshot import Buyers, Sellers
 from cdna.numeric.arrays import Ints, Rows, ranges, record
 
-GIVEN_OF_BUYER = ("x", "y", "min_sinr_db", "start_s", "duration_s", "plan_gb", "max_gb", "subsidy")
-GIVEN_OF_SELLER = (
-    *("x", "y", "start_s", "duration_s", "plan_gb", "spare_gb"),
-    *("plan_price", "energy_cost", "revenue_share"),
+GIVEN_OF_BUYER, GIVEN_OF_SELLER = (
+    tuple(field.name for field in fields(side) if field.name not in ("id", "availability"))
+    for side in (Buyers, Sellers)
 )
-# A party's row has the fields that the snapshot gives, and two derived ones. `base_gb` is the plan
+# A party's row has the fields that the snapshot gives, and derived ones. `base_gb` is the plan
 # as used in a logarithm, so at least 1 GB. `q_min` is the least that a buyer takes, and `stock_gb`
-# is the most that a seller can sell.
-BUYER = record(*GIVEN_OF_BUYER, "base_gb", "q_min")
-SELLER = record(*GIVEN_OF_SELLER, "base_gb", "stock_gb")
+# is the most that a seller can sell. `ceiling` and `floor` bound the price that a seller may ask.
+BUYER = record(*GIVEN_OF_BUYER, "base_gb", "q_min", "ceiling")
+SELLER = record(*GIVEN_OF_SELLER, "base_gb", "stock_gb", "floor")
 PAIR = record("capacity", "trust_in_seller", "trust_in_buyer")
 LINK = np.dtype(
     [
@@ -24,7 +25,8 @@ LINK = np.dtype(
         ("seller", np.int32),
         ("pair", np.int32),
         ("channel", np.int32),
-        ("weight", np.int64),
+        ("weight", np.int32),
+        ("priced_out", np.int32),  # It is 1 if the price limits would stop this link on its own.
         ("q_max", np.float64),
     ]
 )

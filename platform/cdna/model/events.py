@@ -54,6 +54,8 @@ class Bid(_Order, frozen=True):
     min_sinr_db: ranges.Decibels = 10.0
     max_gb: Annotated[float, Meta(ge=1e-9, le=ranges.MAX_PLAN_GB)] | None = None
     rounds: Rounds = 1
+    max_price: ranges.Credits | None = None
+    """The most that the buyer pays for a GB, after any subsidy."""
 
 
 class Offer(_Order, frozen=True):
@@ -67,6 +69,8 @@ class Offer(_Order, frozen=True):
     plan_price: ranges.Credits = 1.0
     energy_cost: ranges.Credits = 0.0
     rounds: Rounds = 1
+    min_price: ranges.Credits | None = None
+    """The least that the seller keeps for a GB."""
 
 
 class Withdraw(Event, frozen=True):

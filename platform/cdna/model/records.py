@@ -46,6 +46,20 @@ class Charter(_Record, frozen=True, tag=0):
         """Return the Unix time at which a round begins."""
         return self.origin_s + round_number * self.round_s
 
+    def market_settings(self) -> dict[str, str | bool | float]:
+        """Return the recorded market settings. Any that is missing has its value of version 1."""
+        return {}
+
+
+class Charter2(Charter, frozen=True, tag=5):
+    """Version 2 of a charter, which also has the market settings that version 1 lacked."""
+
+    market: dict[str, str | bool | float]
+
+    def market_settings(self) -> dict[str, str | bool | float]:
+        """Return the recorded market settings."""
+        return self.market
+
 
 class User(_Record, frozen=True, tag=1):
     """A user's registration. Other records refer to the user by its `number`."""
@@ -122,7 +136,7 @@ class Score(_Record, frozen=True, tag=4):
     """The mean trust that the user's past partners have in it."""
 
 
-Record = Charter | User | Trade | Report | Score
+Record = Charter | Charter2 | User | Trade | Report | Score
 
 
 class Round(NamedTuple):

@@ -10,6 +10,9 @@ MICRO_PER_CREDIT = 10**6
 POINTS = 10_000
 """The points in a share of 1. Shares and scores are recorded in points, or ten-thousandths."""
 
+FIRST_CENTRE_M, CENTRES_APART_M = 50_000_000, 2_500_000
+"""Where the centres of isolated regions lie on the plane, beyond any map's own coordinates."""
+
 DAY_S = 86_400
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 LAST_TIME_S = 253_370_764_800

@@ -23,9 +23,9 @@ def draw(keys: Keys, purpose: str, *occasion: NDArray[Any] | int) -> Floats:
     `purpose` names what is drawn. `occasion` tells apart draws for the same purpose, for example by
     round. Each of its parts is broadcast against the keys.
     """
-    state = _mix(keys ^ np.uint64(_hash(purpose)))
+    state = mixed(keys ^ np.uint64(_hash(purpose)))
     for part in occasion:
-        state = _mix(state ^ np.asarray(part).astype(np.uint64))
+        state = mixed(state ^ np.asarray(part).astype(np.uint64))
     return (state >> np.uint64(11)) / 2.0**53
 
 
@@ -43,7 +43,7 @@ def _hash(text: str) -> int:
     return int.from_bytes(blake2b(text.encode(), digest_size=8).digest())
 
 
-def _mix(state: Keys) -> Keys:
+def mixed(state: Keys) -> Keys:
     """Apply one step of the SplitMix64 generator to each state."""
     state = state + np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

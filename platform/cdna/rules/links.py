@@ -31,6 +31,8 @@ class LinkRules(NamedTuple):
     radio: Radio
     trust_threshold: float
     max_spare_share: float
+    max_subsidy: float
+    """The most that the secondary operator pays toward a GB, which may be infinite."""
     max_preferences: int
     open_channels: Bools
     availability: Floats
@@ -57,6 +59,12 @@ def spare_gb(plan_gb: float, offered_gb: float, max_spare_share: float) -> float
 def min_capacity(min_sinr_db: float) -> float:
     """Return the capacity, in bit/s/Hz, at a buyer's lowest acceptable signal quality."""
     return math.log2(1 + 10 ** (min_sinr_db / 10))
+
+
+@inlined
+def min_volume_gb(c_min: float, duration_s: float, gb_per_bit: float) -> float:
+    """Return what the capacity `c_min` carries in a buyer's stay, before the buyer's `max_gb`."""
+    return c_min * (duration_s * gb_per_bit)
 
 
 @kernel

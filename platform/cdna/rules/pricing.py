@@ -14,6 +14,8 @@ from cdna.numeric.kernels import inlined, inner
 
 NO_PRICE = math.inf
 """The price of a basket that its seller cannot serve."""
+NO_GAIN = -math.inf
+"""The gain from a basket that cannot trade, because it has no price or one over a limit."""
 HIGHEST_PRICE = 1e9
 _NEWTON_STEPS = 100
 
@@ -24,8 +26,8 @@ BASKET_ITEM = record("trust_in_buyer", "willingness", "base_gb", "q_min", "q_max
 def price_and_gain(basket: Rows, seller: Any) -> tuple[float, float]:
     """Return the price that `seller` asks of the buyers in `basket`, and its gain at that price.
 
-    A seller with an energy cost raises the price until it breaks even. If no price up to
-    `HIGHEST_PRICE` will do, the result is `NO_PRICE` and a gain of minus infinity.
+    The price is at least the seller's floor, and a seller with an energy cost raises it until it
+    breaks even. If no price up to `HIGHEST_PRICE` will do, the result is `NO_PRICE` and `NO_GAIN`.
     """
     if len(basket) == 0:
         return 0.0, 0.0
@@ -33,14 +35,14 @@ def price_and_gain(basket: Rows, seller: Any) -> tuple[float, float]:
     for item in basket:
         trust += item.trust_in_buyer / len(basket)
 
-    price = _equilibrium(basket, seller, trust / seller.revenue_share)
+    price = max(_equilibrium(basket, seller, trust / seller.revenue_share), seller.floor)
     if price > HIGHEST_PRICE:
-        return NO_PRICE, -math.inf
+        return NO_PRICE, NO_GAIN
     gain = _gain(basket, seller, trust, price)
     if gain >= 0 or seller.energy_cost == 0:
         return price, gain
     price = _break_even(basket, seller, trust, price)
-    return (price, 0.0) if price <= HIGHEST_PRICE else (NO_PRICE, -math.inf)
+    return (price, 0.0) if price <= HIGHEST_PRICE else (NO_PRICE, NO_GAIN)
 
 
 @inlined

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -21,7 +21,7 @@ from cdna.errors import FaultError, InputError
 from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
 from cdna.settings import MarketSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TABLES = {"buyers": Buyers, "sellers": Sellers, "overrides": Overrides}
 
 
@@ -31,14 +31,19 @@ class ArchivedRound(NamedTuple):
     snapshot: Snapshot
     result: dict[str, Any]
 
+    @classmethod
+    def of(cls, clearing: Clearing) -> Self:
+        """Return what the archive keeps of a `clearing`."""
+        return cls(clearing.network.snapshot, clearing.to_dict())
 
-def pack_round(clearing: Clearing) -> bytes:
+
+def pack_round(archived: ArchivedRound) -> bytes:
     """Pack a round's snapshot and result into compressed bytes, led by the format's version.
 
     The snapshot must come from an engine, where each pair has the same channel availability as its
     seller. The pairs' availability is therefore not stored.
     """
-    snapshot = clearing.network.snapshot
+    snapshot, result = archived
     content: dict[str, Any] = {
         name: {
             field.name: _packed(getattr(getattr(snapshot, name), field.name), field.name)
@@ -50,19 +55,22 @@ def pack_round(clearing: Clearing) -> bytes:
     content |= {
         "channels": snapshot.channels,
         "settings": snapshot.settings,
-        "result": clearing.to_dict(),
+        "result": result,
     }
     return bytes([FORMAT_VERSION]) + zlib.compress(msgspec.msgpack.encode(content), 1)
 
 
 def unpack_round(data: bytes) -> ArchivedRound:
     """Rebuild a round from the bytes that `pack_round` made."""
-    if data[0] != FORMAT_VERSION:
+    if data[0] > FORMAT_VERSION:
         raise InputError(f"a round is kept in format {data[0]}, from a newer release. Upgrade.")
     content = msgspec.msgpack.decode(zlib.decompress(data[1:]))
     buyers, sellers, pairs = (
         {k: _unpacked(v, k) for k, v in content[name].items()} for name in _TABLES
     )
+    if data[0] == 1:  # Version 1 had no limit prices.
+        buyers["max_price"] = np.full(len(buyers["id"]), np.nan)
+        sellers["min_price"] = np.full(len(sellers["id"]), np.nan)
     sellers["availability"] = sellers["availability"].reshape(-1, content["channels"])
     snapshot = Snapshot(
         content["channels"],

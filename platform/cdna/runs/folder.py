@@ -17,7 +17,7 @@ from cdna.identity.keys import device_key
 from cdna.runs.summary import Summary
 from cdna.settings import Settings, differences
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _LOCK = ".lock"
 
 
@@ -92,7 +92,7 @@ class RunFolder:
 
     def amend(self, manifest: Manifest) -> None:
         """Replace `run.json`, to add what has become known since the run began."""
-        _write_json(self._manifest, manifest)
+        _write_json(self._manifest, msgspec.structs.replace(manifest, version=FORMAT_VERSION))
 
     def finish(self, summary: Summary) -> None:
         """Write `summary.json`, which marks the run as finished."""

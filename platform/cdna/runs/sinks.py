@@ -5,7 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from cdna.engine import ClosedRound, RoundResult
 from cdna.model.records import Round
-from cdna.runs.archive import Keep, pack_round
+from cdna.runs.archive import ArchivedRound
 from cdna.simulation.delivery import Delivery
 from cdna.simulation.feed import FeedRound
 
@@ -29,6 +29,6 @@ def records_sink(take: Callable[[Round], None]) -> RoundSink[RoundResult]:
     return lambda replayed: take(replayed.result.round)
 
 
-def archive_sink(keep: Keep) -> RoundSink[RoundResult]:
-    """Make a sink that packs each round's snapshot and result, and passes them to `keep`."""
-    return lambda r: keep(r.result.market, r.fed.number, pack_round(r.result.clearing))
+def archive_sink(take: Callable[[str, int, ArchivedRound], object]) -> RoundSink[RoundResult]:
+    """Make a sink that passes each round's market, number, snapshot and result to `take`."""
+    return lambda r: take(r.result.market, r.fed.number, ArchivedRound.of(r.result.clearing))

@@ -1,6 +1,6 @@
 """A run's summary, both as the content of `summary.json` and as text for people to read."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import msgspec
@@ -14,7 +14,8 @@ _NO_TRADES = {
     "no_channel_open": "found every channel busy. Lower devices.channel_busy_share",
     "capacity_too_low": "had too weak a signal from every seller. Lower devices.min_sinr_db",
     "not_enough_spare": "needed more than a seller could spare. Raise the plans",
-    "price_too_high": "would have paid more than the data was worth. Lower devices.energy_cost",
+    "price_too_high": "found every price over their limit, or over what the data was worth. Raise "
+    "max_price, devices.max_price_share or market.offload_value, or lower the sellers' costs",
 }
 
 
@@ -29,7 +30,11 @@ class ChainSummary(msgspec.Struct):
 
 
 class Summary(msgspec.Struct, kw_only=True):
-    """The content of `summary.json`: what a replay read, assumed, traded and recorded."""
+    """The content of `summary.json`: what a replay read, assumed, traded and recorded.
+
+    A ratio is None if there is nothing to divide by. The fields from `seed` to `net` are all None
+    in version 1 of a run folder.
+    """
 
     rows_read: int
     rows_used: int
@@ -42,6 +47,15 @@ class Summary(msgspec.Struct, kw_only=True):
     trades: int = 0
     volume_gb: float = 0.0
     delivered_gb: float = 0.0
+    seed: int | None = None
+    demand_gb: float | None = None
+    unsized_bids: int | None = None
+    offload_share: float | None = None
+    served_share: float | None = None
+    handover_share: float | None = None
+    mean_price: float | None = None
+    value: float | None = None
+    net: dict[str, float] | None = None
     unmatched: dict[str, int] = {}
     unstable_rounds: int = 0
     why_no_trades: str | None = None
@@ -68,6 +82,7 @@ class Summary(msgspec.Struct, kw_only=True):
             lines.append(
                 ("Volume", f"{self.volume_gb:,.3f} GB agreed, {share:.1%} of it delivered")
             )
+        lines += self._service_lines()
         if self.unmatched:
             lines.append(("Unmatched", counted(self.unmatched)))
         if self.why_no_trades:
@@ -79,6 +94,19 @@ class Summary(msgspec.Struct, kw_only=True):
             lines += [("Contract", chain.contract)] if chain.contract else []
             lines.append(("Head", chain.head))
         return [*lines, ("Digest", self.digest)]
+
+    def _service_lines(self) -> Iterator[tuple[str, str]]:
+        if self.demand_gb:
+            unsized = f"; {plural(self.unsized_bids or 0, 'bid')} gave no size, so it is estimated"
+            yield "Demand", f"{self.demand_gb:,.3f} GB" + unsized * bool(self.unsized_bids)
+            yield "Offloaded", f"{self.offload_share:.1%} of the demand"
+            yield "Served", f"{self.served_share:.1%} of the bids"
+        if self.handover_share is not None:
+            yield "Handovers", f"{self.handover_share:.1%} of continuing buyers changed seller"
+        if self.mean_price is not None and self.net:
+            yield "Price", f"{self.mean_price:,.4f} credits a GB, on average"
+            nets = (f"{party.replace('_', ' ')} {net:+,.4f}" for party, net in self.net.items())
+            yield "Credits", ", ".join(nets)
 
 
 def counted(counts: dict[str, int]) -> str:

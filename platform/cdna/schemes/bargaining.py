@@ -9,12 +9,14 @@ from cdna.market.network import Network
 from cdna.market.tables import MarketTables
 from cdna.numeric.arrays import NONE, Floats, Ints, Rows, record
 from cdna.numeric.kernels import inner, kernel
+from cdna.rules.limits import over_limit
 from cdna.rules.links import USABLE, LinkRules, first_failure, max_volume_gb, min_capacity
 from cdna.rules.pricing import HIGHEST_PRICE
 
-BARGAIN = record("most_gb", "price", "volume_gb", "utility", "imbalance")
+BARGAIN = record("most_gb", "price", "volume_gb", "utility", "imbalance", "priced_out")
 """One pair's terms. `most_gb` is the most that the pair can trade. `utility` is the buyer's, and is
-not above 0 if they do not trade. `imbalance` is the buyer's utility less the seller's."""
+not above 0 if they do not trade. `imbalance` is the buyer's utility less the seller's.
+`priced_out` is 1 if a limit price kept them from trading."""
 _BISECTIONS = 40
 
 
@@ -69,16 +71,17 @@ def _bargain_all(tables: MarketTables, rules: LinkRules, terms: Rows) -> None:
 
 @inner
 def _bargain(buyer: Any, seller: Any, pair: Any, terms: Any) -> None:
-    """Fill in one pair's `terms`, unless the seller would lose even at the paper's price cap.
+    """Fill in one pair's `terms`, unless no price is within both parties' bounds.
 
-    The price makes the two utilities equal, but is held between the seller's break-even and the
-    cap. That is, it is the lowest price at which the seller breaks even and the buyer is no better
-    off than the seller, or the cap if there is no such price under it.
+    The price makes the two utilities equal, as far as the bounds allow. It is at least the seller's
+    break-even and its floor, and at most the paper's cap and the buyer's `max_price`.
     """
     alone = pair.trust_in_buyer * math.log(seller.base_gb)
-    low, high = 0.0, min(seller.plan_price / max(seller.stock_gb, 1e-12), HIGHEST_PRICE)
+    cap = min(seller.plan_price / max(seller.stock_gb, 1e-12), HIGHEST_PRICE)
+    low, high = seller.floor, buyer.max_price if buyer.max_price < cap else cap
     volume, bought, sold = utilities_at(buyer, seller, pair, terms.most_gb, high)
-    if sold < alone:
+    if sold < alone or over_limit(low, high):
+        terms.priced_out = high < cap or over_limit(low, high)
         return
     for _ in range(_BISECTIONS if bought <= sold else 0):
         middle = (low + high) / 2
@@ -92,6 +95,7 @@ def _bargain(buyer: Any, seller: Any, pair: Any, terms: Any) -> None:
     terms.volume_gb = volume
     terms.utility = bought
     terms.imbalance = bought - sold
+    terms.priced_out = bought <= 0 < low
 
 
 @kernel

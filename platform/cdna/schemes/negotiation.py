@@ -27,6 +27,8 @@ class Deal(NamedTuple):
     outcome: Outcome
     units: float
     """How much the SO buys at the price: GB of data, or summed channel availability in `hybrid`."""
+    at_price: Callable[[float], Outcome]
+    """Gives the same matches and volumes at another price."""
 
     def imbalance(self, benefit_share: float) -> float:
         """Return the SO's utility less `benefit_share` times the PO's. They agree when it is 0."""
@@ -40,7 +42,8 @@ def negotiate(problem: Problem, deal_at: Callable[[float, Limit], Deal], name: s
     """Return the outcome at the price on which the operators agree, or at the problem's fixed one.
 
     If the offers cycle, or they or the time run out, take the deal closest to agreement among those
-    that trade.
+    that trade. Under cash accounting that deal is then repriced so that the operators agree
+    exactly, because at any other price one of them could lose money.
 
     Args:
         problem: the market to clear.
@@ -63,6 +66,9 @@ def negotiate(problem: Problem, deal_at: Callable[[float, Limit], Deal], name: s
         if any(abs(price - earlier.price) <= 1e-9 * price for earlier in deals):
             break
     best = min(deals, key=lambda deal: (len(deal.outcome.links) == 0, abs(deal.imbalance(alpha))))
+    if settings.accounting == "cash" and problem.price is None and best.units:
+        price = _next_offer([best], alpha)
+        best = best._replace(price=price, outcome=best.at_price(price))
     details = {
         name: best.price,
         "negotiation_gap": abs(best.imbalance(alpha)),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cdna.market.network import Network
-from cdna.numeric.arrays import Ints
+from cdna.market.past_round import PastRound
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,9 +11,9 @@ class Problem:
     """One market to clear, with all else that a scheme's result may depend on."""
 
     network: Network
-    previous: Ints
-    """The links that were matched last round and are still usable."""
-    seed: int
+    seed: int = 0
+    past: PastRound | None = None
+    """What the round before decided, if there was one."""
     price: float | None = None
     """A price that is fixed, and not negotiated."""
     repeatable: bool = False

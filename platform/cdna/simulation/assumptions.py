@@ -6,7 +6,7 @@ from cdna.model.behaviours import CHEATING
 from cdna.numeric.arrays import Floats
 from cdna.settings import Settings
 from cdna.simulation.scatter import at_a_cell
-from cdna.traces.trace import Trace
+from cdna.traces.trace import Sessions, Trace
 
 
 def assumptions(trace: Trace, settings: Settings) -> list[str]:
@@ -25,20 +25,40 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
     def span(bounds: tuple[float, float]) -> str:
         return f"{bounds[0]:.0%} to {bounds[1]:.0%}"
 
+    def unless_given(sentence: str, *columns: Floats) -> list[str]:
+        missing = np.isnan(np.concatenate(columns))
+        if missing.all():
+            return [f"{sentence}."]
+        return [f"{sentence}, unless its row says otherwise."] if missing.any() else []
+
     assumed = [
         *trace.notes,
         *if_missing(sessions.sells, "role", f"a user sells with chance {devices.seller_share:.0%}"),
         *if_missing(sessions.min_sinr_db, "QoS", f"a user needs {choice(devices.min_sinr_db)} dB"),
         *if_missing(sessions.plan_gb, "plan", f"a user has {choice(devices.plans_gb)} GB"),
         *if_missing(trace.sessions.bytes, "byte count", "a buyer takes what is worth its price"),
-        f"A seller spares {devices.spare_share:.0%} of its plan each billing period.",
+        *unless_given(
+            f"A seller spares {devices.spare_share:.0%} of its plan each billing period",
+            sessions.spare_gb[sessions.sells != 0],
+            trace.fixed.spare_gb,
+        ),
         f"Each of a seller's {settings.channels} channels is busy in "
         f"{devices.channel_busy_share:.0%} of its spells of {devices.channel_spell_s:g} s, "
         f"and free for {span(devices.availability_range)} of the others.",
-        f"A user is unreliable with chance {devices.unreliable_share:.0%}, and then keeps "
-        f"{span(devices.unreliable_range)} of its promises; the rest keep "
-        f"{span(devices.reliable_range)}.",
+        *unless_given(
+            f"A user is unreliable with chance {devices.unreliable_share:.0%}, and then keeps "
+            f"{span(devices.unreliable_range)} of its promises; the rest keep "
+            f"{span(devices.reliable_range)}",
+            sessions.reliability,
+            trace.fixed.reliability[: 0 if devices.reliable_sellers else None],
+        ),
     ]
+    if devices.max_price_share != "none":
+        most = f"a buyer pays at most {devices.max_price_share:.0%} of its own plan's price a GB"
+        assumed += if_missing(sessions.max_price[sessions.sells != 1], "max_price", most)
+    if settings.market.accounting == "cash":
+        saving = f"{settings.market.offload_value:g} credits"
+        assumed.append(f"Each GB that is offloaded saves the secondary operator {saving}.")
     if devices.scatter_m and at_a_cell(trace.sessions).any():
         assumed.append(
             "A position that several users share is a cell's, "
@@ -59,4 +79,9 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
         assumed.append(
             f"A fixed seller is always there, with a plan of {devices.fixed_plan_gb:g} GB."
         )
+    rows = Sessions.joined([sessions.take(sessions.sells != 0), trace.fixed])
+    if (np.isnan(rows.plan_gb) & ~np.isnan(rows.spare_gb)).any():
+        assumed.append("An assumed plan is made larger if a seller's spare_gb needs it.")
+    if devices.reliable_sellers and np.isnan(trace.fixed.reliability).any():
+        assumed.append("A fixed seller is reliable, unless its row gives a reliability.")
     return assumed

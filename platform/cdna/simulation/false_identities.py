@@ -7,14 +7,17 @@ during which a cheat keeps one course of action or one identity.
 import numpy as np
 
 from cdna.model.behaviours import Behaviour
-from cdna.numeric.arrays import NONE, Ints, ranges
+from cdna.numeric.arrays import NONE, Floats, Ints, ranges
 from cdna.radio.path_loss import radio_of
 from cdna.settings import Settings
 from cdna.simulation.population import Population
+from cdna.simulation.presence import distinct_spots
 from cdna.traces.trace import Sessions
 
 _APART_M = 60.0
 """The distance between a gang's buyers and its sellers, which is enough not to look odd."""
+_GRID_SOUTH_M, _GRID_SIDE_M = 6e8, 3e8
+"""Where isolated gangs meet, which is north of every position that is projected from degrees."""
 _BY_SPELL = (Behaviour.RING, Behaviour.SWARM, Behaviour.WHITEWASHING)
 
 
@@ -26,12 +29,15 @@ def with_false_identities(
     This also adds the gangs and the false identities to `population`.
     """
     _form_gangs(sessions, population, settings)
+    if isolate := settings.devices.isolate_draws:
+        _number_by_spot(population, settings)
     by_spell = np.isin(population.behaviour[sessions.user], _BY_SPELL)
     pieces, spell = _cut(sessions.take(by_spell), 1000 * settings.cheats.spell_s)
     behaviour, steady = population.behaviour[pieces.user], sessions.take(~by_spell)
     returning = behaviour == Behaviour.WHITEWASHING
     # Rings and swarms fake trades to gain trust in every other spell, and cheat in the rest.
     meeting = ~returning & ((spell + population.gang[pieces.user]) % 2 == 0)
+    first_spell = 0 if isolate else spell.min(initial=2**62)
     washing = population.gang[steady.user] != NONE
 
     def relocated(rows: Sessions) -> Sessions:
@@ -44,7 +50,7 @@ def with_false_identities(
         relocated(steady.take(washing)),
         pieces.take(~returning & ~meeting),
         relocated(pieces.take(meeting)),
-        _renamed(pieces.take(returning), spell[returning] - spell.min(initial=2**62), population),
+        _renamed(pieces.take(returning), spell[returning] - first_spell, population),
         *(
             _renamed(aliases, np.full(len(aliases.user), n), population)
             for n in range(settings.cheats.swarm_size)
@@ -75,6 +81,21 @@ def _form_gangs(sessions: Sessions, population: Population, settings: Settings) 
     gang[alone] = formed + np.arange(np.count_nonzero(alone))
 
 
+def _number_by_spot(population: Population, settings: Settings) -> None:
+    """Renumber each gang by a spot on a grid that its first member's key picks."""
+    members = np.flatnonzero(population.gang != NONE)
+    _, first, gang = np.unique(population.gang[members], return_index=True, return_inverse=True)
+    hashes: Floats = (population.keys[members[first]] % 2**43).astype(float)
+    count = max(_grid(settings)[0] ** 2, 2 * len(first))
+    population.gang[members] = distinct_spots(hashes, count)[gang]
+
+
+def _grid(settings: Settings) -> tuple[int, float]:
+    """Return how many spots a line of the gangs' grid has, and the distance between them."""
+    step_m = 3 * radio_of(settings.market).reach_m
+    return int(np.clip(_GRID_SIDE_M // step_m, 1, 2**20)), step_m
+
+
 def _cut(sessions: Sessions, spell_ms: int) -> tuple[Sessions, Ints]:
     """Split the sessions where spells end. Return the pieces, and each piece's spell number."""
     first = sessions.start_ms // spell_ms
@@ -88,11 +109,14 @@ def _cut(sessions: Sessions, spell_ms: int) -> tuple[Sessions, Ints]:
 
 def _at_gang_spots(rows: Sessions, gang: Ints, everyone: Sessions, settings: Settings) -> Sessions:
     """Move each gang to a spot of its own, north of all other users and free of interference."""
-    step_m = 3 * radio_of(settings.market).reach_m
-    line, place = np.divmod(gang, 32)
-    x = np.median(everyone.x) + (place - 16) * step_m
-    x += rows.sells * min(_APART_M, settings.market.range_m)
-    return rows._replace(x=x, y=everyone.y.max() + (line + 1) * step_m)
+    width, step_m = _grid(settings)
+    if settings.devices.isolate_draws:
+        line, place = np.divmod(gang, width)
+        x, y = place * step_m, _GRID_SOUTH_M + line * step_m
+    else:
+        line, place = np.divmod(gang, 32)
+        x, y = np.median(everyone.x) + (place - 16) * step_m, everyone.y.max() + (line + 1) * step_m
+    return rows._replace(x=x + rows.sells * min(_APART_M, settings.market.range_m), y=y)
 
 
 def _renamed(rows: Sessions, number: Ints, population: Population) -> Sessions:

@@ -1,9 +1,10 @@
 """Cutting a trace into rounds of bids and offers."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cdna.identity.signing import Domain
 from cdna.market.neighbours import Points, pairs_in_range
@@ -11,8 +12,10 @@ from cdna.model import events
 from cdna.model.ranges import MAX_PLAN_GB
 from cdna.model.records import qos_class
 from cdna.model.units import BYTES_PER_GB
-from cdna.numeric.arrays import NONE, Bools, Floats, Ints
+from cdna.numeric.arrays import NONE, Floats, Ints
+from cdna.radio.path_loss import radio_of
 from cdna.settings import Settings
+from cdna.simulation.defaults import completed, with_fixed_plans
 from cdna.simulation.devices import Devices
 from cdna.simulation.false_identities import with_false_identities
 from cdna.simulation.population import Population
@@ -63,11 +66,12 @@ class Feed:
         """Sign reports for `domain` if it is given, and count rounds from `origin_s` if it is."""
         self.trace, self.settings, self.devices = trace, settings, Devices(settings.seed, domain)
         self.population = Population(trace.users, settings)
-        sessions = self._completed(presence(trace, settings, self.population.keys))
+        self.population.take_from(trace)
+        sessions = presence(trace, settings, self.population.keys)
+        sessions = completed(sessions, self.population, settings)
         self._sessions = sessions = with_false_identities(sessions, self.population, settings)
         self._keys = self.population.keys[self.population.owner]
-        plan_gb = np.nan_to_num(trace.fixed.plan_gb, nan=settings.devices.fixed_plan_gb)
-        self._fixed = self._completed(trace.fixed._replace(plan_gb=plan_gb))
+        self._fixed = completed(with_fixed_plans(trace.fixed, settings), self.population, settings)
         round_ms = settings.round_s * _MS
         first_s = int(sessions.start_ms[0] // round_ms) * settings.round_s
         self.origin_s = first_s if origin_s is None else origin_s
@@ -94,19 +98,6 @@ class Feed:
             yield FeedRound(number, time_s, {market: orders.get(market, []) for market in closing})
             trading, begun, number = list(orders), upto, number + 1
 
-    def _completed(self, sessions: Sessions) -> Sessions:
-        """Return `sessions` with the population's traits wherever the trace gives none."""
-        population = self.population
-
-        def or_else(given: Floats, drawn: Floats | Bools) -> Floats:
-            return np.where(np.isnan(given), drawn[sessions.user], given)
-
-        return sessions._replace(
-            sells=or_else(sessions.sells, population.sells),
-            min_sinr_db=or_else(sessions.min_sinr_db, population.min_sinr_db),
-            plan_gb=or_else(sessions.plan_gb, population.plan_gb),
-        )
-
     def _parties(self, active: Ints, time_s: int) -> _Parties:
         """Merge the `active` sessions into one party for each user in each market."""
         sessions = self._sessions
@@ -130,15 +121,14 @@ class Feed:
 
     def _with_fixed(self, parties: _Parties) -> _Parties:
         """Add the fixed sellers to each market in which someone is present."""
-        present, joining = parties.session, []
+        present, joining, radio = parties.session, [], radio_of(self.settings.market)
+        radius_m = radio.reach_m if self.settings.devices.isolate_draws else radio.range_m
         for market in np.unique(present.market) if len(self._fixed.user) else ():
             fixed = self._fixed.take(np.isin(self._fixed.market, (market, NONE)))
             if len(fixed.user) > _ALL_FIXED:
                 there = present.take(present.market == market)
                 places = Points(fixed.x, fixed.y), Points(there.x, there.y)
-                fixed = fixed.take(
-                    np.unique(pairs_in_range(*places, self.settings.market.range_m)[0])
-                )
+                fixed = fixed.take(np.unique(pairs_in_range(*places, radius_m)[0]))
             joining.append(fixed._replace(market=np.full(len(fixed.user), market)))
         if not joining:
             return parties
@@ -159,24 +149,29 @@ class Feed:
         availability = iter(
             self.population.availability(self._keys[at.user[at.sells > 0]], time_s).tolist()
         )
-        columns = (at.market, at.user, at.sells, at.min_sinr_db, parties.demand_gb, at.plan_gb)
-        place = (at.x, at.y, parties.start_s, parties.duration_s)
+        limit = np.where(at.sells > 0, at.min_price, at.max_price)
+        users = _rows(at.market, at.user, at.sells, at.min_sinr_db, parties.demand_gb)
+        shared = _rows(at.x, at.y, parties.start_s, parties.duration_s, at.plan_gb)
+        terms = _rows(at.spare_gb, at.energy_cost, np.where(np.isnan(limit), np.array(None), limit))
 
         by_market: dict[str, list[events.Input]] = {}
-        rows = zip(*(column.tolist() for column in (*columns, *place)), strict=True)
-        for market, user, sells, min_sinr_db, demand_gb, plan_gb, x, y, start_s, duration_s in rows:
+        for who, order, (spare_gb, energy_cost, price) in zip(users, shared, terms, strict=True):
+            market, user, sells, min_sinr_db, demand_gb = who
             name = self.population.names[user]
             sent = by_market.setdefault(self.trace.markets[market], [])
             if (market, user) not in registered:
                 registered.add((market, user))
-                sent.append(
-                    events.Register(name, self.devices.address_of(name), qos_class(min_sinr_db))
-                )
-            order = (name, x, y, start_s, duration_s, plan_gb)
-            if sells:
-                terms = (next(availability), devices.plan_price, devices.energy_cost)
-                sent.append(events.Offer(*order, plan_gb * devices.spare_share, *terms))
+                address = self.devices.address_of(name)
+                sent.append(events.Register(name, address, qos_class(min_sinr_db)))
+            if sells:  # An order stands for 1 round, since a device sends a new one in each.
+                order += (spare_gb, next(availability), devices.plan_price, energy_cost, 1, price)
+                sent.append(events.Offer(name, *order))
             elif demand_gb != 0:
-                # The demand is NaN if the trace has no byte count. The bid then has no limit.
-                sent.append(events.Bid(*order, min_sinr_db, demand_gb if demand_gb > 0 else None))
+                # The demand is NaN if the trace has no byte count. The bid then has no size.
+                order += (min_sinr_db, demand_gb if demand_gb > 0 else None, 1, price)
+                sent.append(events.Bid(name, *order))
         return by_market
+
+
+def _rows(*columns: NDArray[Any]) -> Iterator[Any]:
+    return zip(*(column.tolist() for column in columns), strict=True)

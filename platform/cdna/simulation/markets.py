@@ -32,6 +32,7 @@ def random_market(
             duration_s=600 - random.uniform(0, 600, buyers),
             plan_gb=np.full(buyers, 10.0),
             max_gb=np.full(buyers, np.inf),
+            max_price=np.full(buyers, np.nan),
             subsidy=np.full(buyers, 0.7),
         ),
         Sellers(
@@ -42,6 +43,7 @@ def random_market(
             plan_gb=np.full(sellers, 10.0),
             spare_gb=np.full(sellers, 5.0),
             plan_price=np.ones(sellers),
+            min_price=np.full(sellers, np.nan),
             energy_cost=np.zeros(sellers),
             revenue_share=np.full(sellers, 0.7),
             availability=np.ones((sellers, channels)),

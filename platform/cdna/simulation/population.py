@@ -4,10 +4,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from cdna.model.behaviours import Behaviour
+from cdna.model.behaviours import CHEATING, Behaviour
 from cdna.numeric.arrays import NONE, Floats, Ints
 from cdna.numeric.draws import Keys, between, draw, keys_of, one_of
 from cdna.settings import Settings
+from cdna.traces.trace import Sessions, Trace
 
 
 class Population:
@@ -31,12 +32,30 @@ class Population:
         self.behaviour = np.searchsorted(edges, draw(keys, "unreliable"), side="right")
         self.gang = np.full(len(users), NONE)
         """Each user's gang, or `NONE`. Users of one gang fake their trades with each other."""
-        level = draw(keys, "reliability")
+        self._level = level = draw(keys, "reliability")
         self.reliability = np.where(
             self.behaviour == Behaviour.UNRELIABLE,
             between(devices.unreliable_range, level),
             between(devices.reliable_range, level),
         )
+
+    def take_from(self, trace: Trace) -> None:
+        """Replace the drawn behaviour of the users whom the trace describes.
+
+        A user's reliability is the mean of the values in its rows. A fixed seller that has none is
+        reliable, and no fixed seller cheats.
+        """
+        devices, rows = self._devices, Sessions.joined([trace.moving, trace.fixed])
+        if devices.reliable_sellers:
+            fixed = trace.fixed.user
+            self.behaviour[fixed] = Behaviour.HONEST
+            self.reliability[fixed] = between(devices.reliable_range, self._level[fixed])
+        rows = rows.take(~np.isnan(rows.reliability))
+        users, row_of = np.unique(rows.user, return_inverse=True)
+        self.reliability[users] = np.bincount(row_of, rows.reliability) / np.bincount(row_of)
+        users = users[~np.isin(self.behaviour[users], CHEATING)]
+        is_low = self.reliability[users] < min(devices.reliable_range) - 1e-9
+        self.behaviour[users] = np.where(is_low, Behaviour.UNRELIABLE, Behaviour.HONEST)
 
     def alias(self, user: int, number: int) -> int:
         """Give `user` a new identity, with `number` in its name, and return its index."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from cdna.errors import InputError
 from cdna.model.ranges import MAX_COORDINATE_M
-from cdna.model.units import BYTES_PER_GB
+from cdna.model.units import BYTES_PER_GB, FIRST_CENTRE_M
 from cdna.numeric.arrays import Bools, Floats, Ints, ranges
 from cdna.numeric.draws import Keys, between, draw
 from cdna.radio.path_loss import radio_of
@@ -13,6 +13,7 @@ from cdna.simulation.scatter import scattered
 from cdna.traces.trace import Sessions, Trace
 
 MAX_TRACK_ROUNDS = 50_000_000
+_GRID_SIDE_M = 8e8
 
 
 def presence(trace: Trace, settings: Settings, keys: Keys) -> Sessions:
@@ -43,18 +44,31 @@ def _in_cells(trace: Trace, settings: Settings) -> list[Sessions]:
     if not unplaced.any():
         return [trace.sessions, trace.tracks]
     step_m = 3 * radio_of(settings.market).reach_m
-    width = np.ceil(np.sqrt(every.x[unplaced].max() + 1))
-    south_m = every.y[~unplaced].min(initial=0) - settings.devices.scatter_m - step_m
+    numbers = np.unique(every.x[unplaced])
+    if settings.devices.isolate_draws:
+        width = max(_GRID_SIDE_M // step_m, np.ceil(np.sqrt(2 * len(numbers))))
+        south_m, spots = -2.0 * FIRST_CENTRE_M, distinct_spots(numbers, width**2)
+    else:
+        width, spots = np.ceil(np.sqrt(numbers.max() + 1)), numbers
+        south_m = every.y[~unplaced].min(initial=0) - settings.devices.scatter_m - step_m
 
     def placed(rows: Sessions) -> Sessions:
-        row, column = np.divmod(rows.x, width)
         lacks = np.isnan(rows.y)
+        row, column = np.divmod(spots[np.searchsorted(numbers, rows.x * lacks)], width)
         return rows._replace(
             x=np.where(lacks, column * step_m, rows.x),
             y=np.where(lacks, south_m - row * step_m, rows.y),
         )
 
     return [placed(trace.sessions), placed(trace.tracks)]
+
+
+def distinct_spots(hashes: Floats, count: float) -> Floats:
+    """Give each hash its own spot among `count`. One whose spot is taken gets the next free one."""
+    spots = hashes % count
+    while len(first := np.unique(spots, return_index=True)[1]) < len(spots):
+        spots = (spots + ~np.isin(np.arange(len(spots)), first)) % count
+    return spots
 
 
 def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) -> Sessions:

@@ -13,10 +13,10 @@ from cdna.errors import InputError
 from cdna.numeric.arrays import NONE, Floats, Ints
 from cdna.traces.header import Layout, known_titles
 from cdna.traces.names import Namers
-from cdna.traces.numbers import NumberColumn
+from cdna.traces.numbers import NumberColumn, TermColumn
 from cdna.traces.table import UNPARSED, Cell, is_blank, is_missing, narrow, text_of
 from cdna.traces.times import UNIT_S, TimeColumn, read_times
-from cdna.traces.trace import Skip
+from cdna.traces.trace import TERMS, Skip
 
 _TOTAL = re.compile(
     r"(grand ?|sub ?)?(totals?|sum|summe|gesamt|totale?|合计|总计)\b.{0,20}", re.IGNORECASE
@@ -61,7 +61,9 @@ class Cells:
             **{field: column.add for field, column in self._times.items()},
         }
         self._numbers = {
-            f: NumberColumn(c.title) for f, c in columns.items() if f not in self._adders
+            f: (TermColumn if f in TERMS else NumberColumn)(c.title)
+            for f, c in columns.items()
+            if f not in self._adders
         }
         self._adders |= {field: column.add for field, column in self._numbers.items()}
         self._adders["duration"] = self._add_duration

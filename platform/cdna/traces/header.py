@@ -50,6 +50,11 @@ _SPELLINGS = {
     "market": "market marketid",
     "min_sinr_db": "minsinrdb minsinr",
     "plan_gb": "plangb",
+    "max_price": "maxprice",
+    "min_price": "minprice",
+    "reliability": "reliability",
+    "spare_gb": "sparegb",
+    "energy_cost": "energycost",
 }
 FIELDS = tuple(_SPELLINGS)
 _MEANING = {

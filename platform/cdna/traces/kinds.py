@@ -8,6 +8,7 @@ from cdna.traces.header import Column
 
 Columns = dict[str, Column]
 _POSITIONS = (("lat", "lon"), ("x", "y"), ("position",))
+_OF_PLACES = ("plan_gb", "market", "min_price", "reliability", "spare_gb", "energy_cost")
 _TIMES = ("start", "end", "duration", "time", "date")
 _VOLUMES = ("bytes_up", "bytes_down", "gigawords_up", "gigawords_down")
 
@@ -33,7 +34,7 @@ def classify(name: str, found: Columns, kind: Kind | None) -> tuple[Kind, Column
         label = next(
             (columns[field] for field in ("cell", "user", "name") if field in columns), None
         )
-        kept = {field: columns[field] for field in ("plan_gb", "market") if field in columns}
+        kept = {field: columns[field] for field in _OF_PLACES if field in columns}
         return kind, _position(name, columns) | kept | ({"cell": label} if label else {})
 
     if "name" in columns:

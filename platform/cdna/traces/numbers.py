@@ -20,6 +20,7 @@ _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 """Matches a number such as 1,234, which is either just over one or over a thousand."""
 _PLAIN = re.compile(r"-?[0-9]{1,15}\.([0-9]{1,2}|[0-9]{4,20})")
 """Matches a number whose point can only be a decimal point, as in most cells."""
+_UNDER_ONE = re.compile(r"[+−-]?0,\d+([eE][+-]?\d+)?")
 _WITH_MARK = {
     mark: re.compile(
         rf"[+-]?(\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)([{mark}]\d*)?([eE][+-]?\d+)?"
@@ -106,3 +107,16 @@ class NumberColumn:
         values = np.array(self._values)
         values[list(self._doubtful)] = list(numbers)
         return values
+
+
+class TermColumn(NumberColumn):
+    """A column of an order's terms, such as prices, which are chosen and are often under 1.
+
+    Here 0,125 has a decimal comma. NaN is no number, since a failed sum must not lift a limit.
+    """
+
+    def _parse(self, text: str) -> float:
+        if _UNDER_ONE.fullmatch(text):
+            self.marks.add(",")
+            return number_with(",", text)
+        return UNREADABLE if text.lower() == "nan" else super()._parse(text)

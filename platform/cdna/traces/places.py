@@ -7,18 +7,24 @@ import numpy as np
 from cdna.documents.wording import plural, quoted
 from cdna.errors import InputError
 from cdna.numeric.arrays import NONE, Ints
+from cdna.numeric.draws import keys_of
 from cdna.traces.names import Namers
 from cdna.traces.sessions import Reading
 from cdna.traces.trace import Sessions
 
 
 def place_cells(
-    rows: Sessions, cell: Ints, sites: list[Reading], namers: Namers, notes: list[str]
+    rows: Sessions,
+    cell: Ints,
+    sites: list[Reading],
+    namers: Namers,
+    notes: list[str],
+    isolate: bool,
 ) -> None:
     """Fill in, in place, the position of each row that has only a cell.
 
     The row gets the position of its cell's site. If the cell has no site, `x` gets the cell's
-    number and `y` stays NaN.
+    number and `y` stays NaN. With `isolate`, that number is a hash of the cell's name.
     """
     x, y = np.full((2, len(namers.cell.number_of)), np.nan)
     for site in sites:
@@ -33,7 +39,9 @@ def place_cells(
     rows.x[lacking], rows.y[lacking] = x[cell[lacking]], y[cell[lacking]]
     if (lacking := np.isnan(rows.x)).any():
         names, position = namers.cell.sorted(cell[lacking])
-        rows.x[lacking] = position[cell[lacking]]
+        # A number of 43 bits is still exact after it is rounded to three decimals.
+        numbers = keys_of(names, seed=0) % 2**43 if isolate else np.arange(len(names))
+        rows.x[lacking] = numbers[position[cell[lacking]]]
         notes.append(
             f"No position is known for {plural(len(names), 'cell')}, such as "
             f"{quoted(names[0])}, so "
@@ -41,17 +49,24 @@ def place_cells(
         )
 
 
-def fixed_sellers(lists: list[Reading], namers: Namers, notes: list[str]) -> Sessions:
+def fixed_sellers(
+    lists: list[Reading], namers: Namers, notes: list[str], isolate: bool
+) -> Sessions:
     """Turn each listed place into a user who sells.
 
     The user is named after the place's id, or "site" if it has none. A serial number is added if
-    another place or user has the same name.
+    another place or user has the same name. With `isolate`, a place that has no id is told apart
+    by a hash of its position, which other places cannot change.
     """
     rows = Sessions.joined([each.sessions for each in lists])
     if lists and len(rows.x) == 0:
         raise InputError(f"{lists[0].found.file}: no row has a position.")
     labels = [*namers.cell.number_of, "site"]  # NONE indexes the last label.
     named = [labels[number] for each in lists for number in each.cell.tolist()]
+    if isolate and lists:
+        spots = keys_of((f"{x:.7f},{y:.7f}" for x, y in zip(rows.x, rows.y, strict=True)), seed=0)
+        for row in np.flatnonzero(np.concatenate([each.cell for each in lists]) == NONE).tolist():
+            named[row] = f"site-{spots[row] % 16**6:06x}"
     counts, serial = Counter(named), Counter[str]()
     for row in sorted(range(len(named)), key=lambda row: (named[row], rows.x[row], rows.y[row])):
         name = named[row]

@@ -13,7 +13,7 @@ from cdna.traces.formats import tables_in
 from cdna.traces.kinds import Kind
 from cdna.traces.names import Namers
 from cdna.traces.places import fixed_sellers, place_cells
-from cdna.traces.projection import project
+from cdna.traces.projection import project, project_in_isolation
 from cdna.traces.sessions import Reading, read_table
 from cdna.traces.table import ReadOptions
 from cdna.traces.times import check_time_format
@@ -31,7 +31,7 @@ def read_trace(paths: Sequence[Path], options: ReadOptions | None = None) -> Tra
     """Read the files as one trace. Every row is used, or counted under a reason."""
     options, namers = options or ReadOptions(), Namers.new()
     check_time_format(options.time_format)
-    for_lists = ReadOptions(encoding=options.encoding)
+    for_lists = ReadOptions(encoding=options.encoding, devices=options.devices)
 
     def read(path: Path | None, how: ReadOptions, kind: Kind | None) -> list[Reading]:
         if path is None:
@@ -49,13 +49,21 @@ def read_trace(paths: Sequence[Path], options: ReadOptions | None = None) -> Tra
             f"{paths[0]}: lists places, and no times. Give it beside a trace, as "
             "`sellers=` or `sites=`."
         )
-    return _combine(timed, sites, read(options.sellers, for_lists, Kind.PLACES), namers)
+    sellers = read(options.sellers, for_lists, Kind.PLACES)
+    return _combine(timed, sites, sellers, namers, options.devices.isolate_draws)
 
 
 def _combine(
-    timed: list[Reading], sites: list[Reading], sellers: list[Reading], namers: Namers
+    timed: list[Reading],
+    sites: list[Reading],
+    sellers: list[Reading],
+    namers: Namers,
+    isolate: bool,
 ) -> Trace:
-    """Merge the tables into a trace that is in metres, sorted and free of duplicates."""
+    """Merge the tables into a trace that is in metres, sorted and free of duplicates.
+
+    With `isolate`, no user's position or name depends on who else is in the trace.
+    """
     everything, skipped = [*timed, *sites, *sellers], dict[Skip, Skipped]()
     notes = list(dict.fromkeys(note for reading in everything for note in reading.notes))
     for reading in timed:
@@ -65,10 +73,11 @@ def _combine(
     rows = Sessions.joined([reading.sessions for reading in timed])
     if len(rows.user) == 0:
         raise _nothing_to_replay(timed, skipped)
-    place_cells(rows, np.concatenate([reading.cell for reading in timed]), sites, namers, notes)
+    cell = np.concatenate([reading.cell for reading in timed])
+    place_cells(rows, cell, sites, namers, notes, isolate)
     count = len(rows.user)
-    rows = Sessions.joined([rows, fixed_sellers(sellers, namers, notes)])
-    degrees = _to_metres(rows, _in_degrees(everything))
+    rows = Sessions.joined([rows, fixed_sellers(sellers, namers, notes, isolate)])
+    degrees = _to_metres(rows, _in_degrees(everything), count if isolate else None)
 
     users, position = namers.user.sorted(rows.user)
     markets, market_position = namers.market.sorted(rows.market[:count])
@@ -113,16 +122,24 @@ def _name_lone_tracks(timed: list[Reading], namers: Namers, notes: list[str]) ->
         )
 
 
-def _to_metres(rows: Sessions, in_degrees: bool) -> tuple[float, float, float, float] | None:
+def _to_metres(
+    rows: Sessions, in_degrees: bool, own_rows: int | None
+) -> tuple[float, float, float, float] | None:
     """Convert the positions to metres in place, and round them to millimetres.
 
     Return their bounds as south, west, north and east if they were in degrees, and otherwise None.
+    If `own_rows` is given, each region is projected in isolation. It is the number of rows that
+    come before the fixed sellers.
     """
     placed, bounds = ~np.isnan(rows.y), None
     if in_degrees and placed.any():
         lat, lon = rows.y[placed].round(7), rows.x[placed].round(7)
         bounds = float(lat.min()), float(lon.min()), float(lat.max()), float(lon.max())
-        rows.x[placed], rows.y[placed] = project(lat, lon)
+        if own_rows is None:
+            rows.x[placed], rows.y[placed] = project(lat, lon)
+        else:
+            is_own = np.flatnonzero(placed) < own_rows
+            rows.x[placed], rows.y[placed] = project_in_isolation(lat, lon, is_own)
     rows.x[:], rows.y[:] = rows.x.round(3) + 0.0, rows.y.round(3) + 0.0
     return bounds
 

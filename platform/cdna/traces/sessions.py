@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdna.errors import InputError
-from cdna.model.ranges import MAX_COORDINATE_M, MAX_PLAN_GB, MAX_SINR_DB, MIN_SINR_DB
+from cdna.model.ranges import MAX_COORDINATE_M, MAX_CREDITS, MAX_PLAN_GB, MAX_SINR_DB, MIN_SINR_DB
 from cdna.model.units import LAST_TIME_S
 from cdna.numeric.arrays import NONE, Bools, Floats, Ints
 from cdna.traces.cells import Cells
@@ -21,9 +21,14 @@ from cdna.traces.limits import LONGEST_SESSION_S
 from cdna.traces.names import Namers
 from cdna.traces.numbers import UNREADABLE
 from cdna.traces.table import UNPARSED, Cell, ReadOptions, Table, is_blank, is_missing, text_of
-from cdna.traces.trace import Found, Sessions, Skip
+from cdna.traces.trace import TERMS, Found, Sessions, Skip
 
-_LIMITS = {"plan_gb": (0.0, MAX_PLAN_GB), "min_sinr_db": (MIN_SINR_DB, MAX_SINR_DB)}
+_LIMITS = {
+    "min_sinr_db": (MIN_SINR_DB, MAX_SINR_DB),
+    "reliability": (0.0, 1.0),
+    **dict.fromkeys(("plan_gb", "spare_gb"), (0.0, MAX_PLAN_GB)),
+    **dict.fromkeys(("max_price", "min_price", "energy_cost"), (0.0, MAX_CREDITS)),
+}
 _TEXT_FIELDS = ("user", "market", "role", "cell", "status")
 
 
@@ -51,6 +56,9 @@ def read_table(
     layout = find_layout(table.name, [row for _, row in head], options.columns)
     body = [(line, row) for line, row in head[layout.first_row :] if not is_blank(row)]
     (kind, columns), skipped = classify(table.name, layout.columns, kind), {}
+    if not options.devices.read_terms and (unread := [f for f in TERMS if columns.pop(f, None)]):
+        note = f"In {table.name}, {', '.join(unread)} is not read: devices.read_terms is off."
+        table = table._replace(notes=[*table.notes, note])
     if body and layout.first_row and _is_units_row(body[0][1], columns):
         line, units = body.pop(0)
         skipped[Skip.UNITS_ROW] = [line]
@@ -123,8 +131,7 @@ def _reading(table: Table, found: Found, cells: Cells, namers: Namers) -> Readin
         np.where(nowhere, np.nan, y),
         cells.sells(),
         volume,
-        _validated_column(table.name, cells, "min_sinr_db", used),
-        _validated_column(table.name, cells, "plan_gb", used),
+        **{field: _validated_column(table.name, cells, field, used) for field in _LIMITS},
     ).take(used)
     if table.waypoints:
         goes_on = (np.diff(sessions.user) == 0) & (

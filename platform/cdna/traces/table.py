@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cdna.settings import DeviceSettings, Settings
+
 Cell = Any
 """Text, a number, a date or time, or None."""
 
@@ -37,6 +39,8 @@ class ReadOptions(NamedTuple):
     encoding: str | None = None
     sites: Path | None = None
     sellers: Path | None = None
+    devices: DeviceSettings = Settings().devices
+    """The replay's settings, of which `read_terms` and `isolate_draws` affect the reading."""
 
 
 def text_of(cell: Cell) -> str:

@@ -46,7 +46,7 @@ class Skipped:
 
 
 class Sessions(NamedTuple):
-    """Columns with a row for each session. The last four are NaN where the trace gives no value.
+    """Columns with a row for each session. Those after `y` are NaN where the trace gives no value.
 
     In a `Trace`, a row whose cell has no position has the cell's number as `x`, and NaN as `y`.
     """
@@ -61,6 +61,11 @@ class Sessions(NamedTuple):
     bytes: Floats
     min_sinr_db: Floats
     plan_gb: Floats
+    max_price: Floats
+    min_price: Floats
+    reliability: Floats
+    spare_gb: Floats
+    energy_cost: Floats
 
     def take(self, rows: Ints | Bools) -> "Sessions":
         """Return the rows that an array of indices or a mask selects."""
@@ -69,8 +74,12 @@ class Sessions(NamedTuple):
     @staticmethod
     def joined(parts: Sequence["Sessions"]) -> "Sessions":
         """Concatenate `parts`, of which there may be none."""
-        empty = [np.empty(0, np.int64)] * 4 + [np.empty(0)] * 6
+        empty = [np.empty(0, np.int64)] * 4 + [np.empty(0)] * (len(Sessions._fields) - 4)
         return Sessions._make(map(np.concatenate, zip(empty, *parts, strict=True)))
+
+
+TERMS = ("max_price", "min_price", "reliability", "spare_gb", "energy_cost")
+"""The columns that are read only if the setting `devices.read_terms` is on."""
 
 
 class Found(NamedTuple):
@@ -131,6 +140,10 @@ class Trace:
     def fingerprint(self) -> str:
         """Return a hash of the rows. It is the same however the files write the same trace."""
         hasher = sha256(msgspec.msgpack.encode([self.users, self.markets, len(self.tracks.user)]))
-        for column in (*self.sessions, *self.tracks, *self.fixed):
+        parts = (self.sessions, self.tracks, self.fixed)
+        # A trace with no terms must keep the hash that it has in version 1 of a run folder.
+        has_terms = not all(np.isnan(getattr(rows, name)).all() for rows in parts for name in TERMS)
+        names = [name for name in Sessions._fields if has_terms or name not in TERMS]
+        for column in (getattr(rows, name) for rows in parts for name in names):
             hasher.update(np.nan_to_num(column, nan=-1e300).astype("<f8").tobytes())
         return hasher.hexdigest()

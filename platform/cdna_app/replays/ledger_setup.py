@@ -1,7 +1,7 @@
 """Opening the ledger that a replay records to, and restoring the markets that it already holds."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,11 +13,13 @@ from cdna.errors import InputError
 from cdna.identity.keys import Key
 from cdna.identity.signing import EMBEDDED, Domain
 from cdna.model.digest import Digest
+from cdna.model.records import Charter
 from cdna.model.units import iso_time
 from cdna.runs.folder import RunFolder
-from cdna.settings import Settings, differences
+from cdna.settings import FORMAT_VERSION, Settings, differences
 from cdna.traces.trace import Trace
 from cdna_ledger.chain.location import LedgerLocation
+from cdna_ledger.format.batches import FormatError, read_record, unpack
 from cdna_ledger.recording.restore import Restored, restore
 
 if TYPE_CHECKING:  # web3 is slow to load, and a replay with a background recorder never needs it.
@@ -70,6 +72,22 @@ class OpenLedger(NamedTuple):
         else:
             with embedded_recorder(chain) as recorder:
                 yield recorder
+
+
+def settings_version(location: LedgerLocation, resumed: RunFolder | None) -> int:
+    """Return the version of the settings whose defaults a replay should take.
+
+    A run that is resumed, or that continues a contract's market, must behave as that one began.
+    """
+    if resumed and resumed.is_replay:
+        return resumed.manifest().settings.version
+    if location.contract:
+        with location.read() as ledger, suppress(FormatError, IndexError):
+            if ledger.has_known_code() and ledger.tip().batches:
+                first = read_record(unpack(ledger.batch(0).payload)[0].records[0])
+                if type(first) is Charter:
+                    return 1
+    return FORMAT_VERSION
 
 
 def open_ledger(

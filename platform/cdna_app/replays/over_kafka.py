@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, ExitStack, closing
 from typing import NamedTuple
 
 from cdna.documents.atomic import replacing
-from cdna.runs.archive import Keep
+from cdna.runs.archive import Keep, unpack_round
 from cdna.runs.loop import ReplayLoop
 from cdna.runs.summary import ChainSummary
 from cdna.runs.totals import Totals
@@ -56,8 +56,9 @@ class OverKafka(NamedTuple):
             recorder.wait = client.listen
 
         def collect(*_: object) -> None:
-            for archived in client.archived():
-                keep(*archived)
+            for market, number, packed in client.archived():
+                totals.add_archived(market, number, unpack_round(packed))
+                keep(market, number, packed)
             for batch in client.batches():
                 for round_ in joiner.add(batch):
                     totals.add_records(round_)

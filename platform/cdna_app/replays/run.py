@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from cdna.errors import ServiceError, StorageError
 from cdna.numeric.threads import thread_count
-from cdna.runs.archive import Keep, writing_archive
+from cdna.runs.archive import ArchivedRound, Keep, pack_round, writing_archive
 from cdna.runs.folder import Manifest, RunFolder
 from cdna.runs.in_process import InProcessMarkets
 from cdna.runs.loop import ReplayLoop
@@ -109,7 +109,12 @@ def _replay_in_process(
         if in_background
         else stack.enter_context(ledger.recorder(ledger.folder.chain))
     )
+
+    def take(market: str, number: int, archived: ArchivedRound) -> None:
+        totals.add_archived(market, number, archived)
+        keep(market, number, pack_round(archived))
+
     sinks = [records_sink(recorder.add)] if recorder else []
-    sinks += [totals.add_round, records_sink(totals.add_records), archive_sink(keep)]
+    sinks += [totals.add_round, records_sink(totals.add_records), archive_sink(take)]
     loop.run(InProcessMarkets(loop.feed, ledger.restored.engines).close_round, sinks)
     return recorder.finish() if recorder else None

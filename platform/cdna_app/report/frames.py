@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from cdna.model.reasons import REASONS
+from cdna.model.units import CENTRES_APART_M, FIRST_CENTRE_M
+from cdna.numeric.arrays import Floats
 from cdna.runs.archive import ArchivedRound
 
 _MOST_PARTIES = 2500
@@ -22,6 +24,7 @@ class Frames:
     def __init__(self) -> None:
         self._frames: list[dict[str, Any]] = []
         self._names: dict[str, int] = {}
+        self._origin: tuple[float, float] | None = None
         self._busy = Counter[tuple[int, int]]()
 
     def add(self, time: str, markets: Sequence[ArchivedRound]) -> None:
@@ -37,7 +40,7 @@ class Frames:
             state = {each["buyer"]: _REASON_CODES[each["reason"]] for each in result["unmatched"]}
             at = {}
             for side, otherwise in ((snapshot.buyers, _MATCHED), (snapshot.sellers, _SELLER)):
-                for name, x, y in zip(side.id, side.x.tolist(), side.y.tolist(), strict=True):
+                for name, x, y in zip(side.id, *self._on_map(side.x, side.y), strict=True):
                     at[name] = len(parties)
                     parties.append((name, x, y, state.get(name, otherwise)))
             links += [(at[m["buyer"]], at[m["seller"]], m["channel"]) for m in result["matches"]]
@@ -65,6 +68,15 @@ class Frames:
                 ],
             }
         )
+
+    def _on_map(self, x: Floats, y: Floats) -> tuple[list[float], list[float]]:
+        """Return positions as the map shows them: an isolated region counts from its own centre."""
+        if self._origin is None and len(x):
+            middle = np.median([x, y], axis=1) / CENTRES_APART_M
+            is_isolated = abs(middle).max() * CENTRES_APART_M > FIRST_CENTRE_M / 2
+            self._origin = tuple(middle.round() * CENTRES_APART_M * is_isolated)
+        east, north = self._origin or (0.0, 0.0)
+        return (x - east).tolist(), (y - north).tolist()
 
     def for_page(self) -> dict[str, Any]:
         """Return the frames, the users' names and two views of the map, for `report.js`.

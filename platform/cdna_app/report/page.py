@@ -49,6 +49,7 @@ def _gather(name: str, folder: RunFolder, summary: Summary) -> dict[str, Any]:
         "summary": summary.to_dict(),
         "seed": settings.seed,
         "round_s": settings.round_s,
+        "accounting": settings.market.accounting,
         "trust_model": settings.trust.model,
         # A sparse run gets evenly spaced points. On a true time axis, one outlying date would
         # squeeze all the others into a corner.

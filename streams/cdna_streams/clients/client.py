@@ -7,11 +7,14 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import Any, Self, TypeVar
 
+import msgspec
+
 from cdna.documents.validation import plain, validated
 from cdna.errors import InputError
 from cdna.identity.keys import Key
 from cdna.identity.signing import signed_report
 from cdna.model import events
+from cdna.model.ranges import MAX_CREDITS
 from cdna_streams.clients.deduplicator import Deduplicator
 from cdna_streams.clients.signer import MessageSigner, development_key_of
 from cdna_streams.kafka.broker import Broker
@@ -91,6 +94,11 @@ class Client:
         """
         if not all(isinstance(event, events.Input) for event in batch):
             raise InputError("send takes events, such as Bid and Offer, one to an argument.")
+        for event in batch:
+            # JSON has no NaN or infinity, so such a limit would otherwise be sent as no limit.
+            limit = getattr(event, "max_price", None) or getattr(event, "min_price", None) or 0
+            if not (isinstance(limit, int | float) and 0 <= limit <= MAX_CREDITS):
+                _checked(type(event), **msgspec.structs.asdict(event))
         for (key, topic), run in groupby(batch, self._route):
             for output in self._signer.signed(key, topic, self.market, list(run)):
                 self._broker.send(output)

@@ -10,7 +10,7 @@ from cdna.errors import InputError
 from cdna_streams.kafka.broker import Broker
 from cdna_streams.wire.topics import LOGS, Log, Output, Topic, chunks
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Checkpoint(NamedTuple):
@@ -26,7 +26,7 @@ class Checkpoint(NamedTuple):
     @staticmethod
     def unpack(data: bytes) -> "Checkpoint":
         """Decode the result of `pack`, and refuse a format that this release does not know."""
-        if data[0] != FORMAT_VERSION:
+        if data[0] > FORMAT_VERSION:
             raise InputError(
                 f"the workers' state has format {data[0]}, from a newer release. Upgrade."
             )

@@ -1,4 +1,5 @@
 import pytest
+from msgspec.structs import replace
 
 from cdna.engine import Engine
 from cdna.model.events import Bid, Channel, Offer, RefusedError, Register, Report, Withdraw
@@ -125,7 +126,7 @@ def test_a_refused_event_changes_nothing(event, reason):
 
 
 def test_an_engine_restored_from_the_records_trades_as_the_one_that_made_them():
-    engine = engine_with(BID, Bid("c", 9, 0, rounds=999), OFFER)
+    engine = engine_with(BID, Bid("c", 9, 0, rounds=999), replace(OFFER, plan_gb=20))
     restored = Engine.continuing("m", Settings(), engine.charter)
     for number in range(5):
         result = engine.close(number)

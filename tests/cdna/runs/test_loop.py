@@ -3,7 +3,7 @@ import json
 from cdna.runs import loop
 from cdna.runs.in_process import InProcessMarkets
 from cdna.runs.loop import ReplayLoop
-from cdna.runs.sinks import records_sink
+from cdna.runs.sinks import archive_sink, records_sink
 from cdna.runs.totals import Totals
 from cdna.settings import Settings
 from cdna.simulation.feed import Feed
@@ -22,7 +22,7 @@ def test_speed_paces_the_rounds(tmp_path, monkeypatch):
 
 def test_the_library_alone_replays_a_trace_to_the_commands_summary(small_trace, small_run):
     feed, totals = Feed(read_trace([small_trace]), Settings()), Totals()
-    sinks = [totals.add_round, records_sink(totals.add_records)]
+    sinks = [totals.add_round, records_sink(totals.add_records), archive_sink(totals.add_archived)]
     ReplayLoop(feed).run(InProcessMarkets(feed).close_round, sinks)
     due = json.loads((small_run / "summary.json").read_text())
     assert totals.summary(feed).to_dict() == due | {"chain": None}

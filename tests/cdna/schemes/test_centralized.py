@@ -29,9 +29,12 @@ def best_for_one_seller(checker, links, price):
 
 
 def by_exhaustion(checker, price):
-    choices = [
-        [None, *(k for k in checker.usable.values() if k.buyer is b)] for b in checker.buyers
-    ]
+    def sells(link):
+        seller, spare = link.seller, checker.spare(link.seller)
+        return (seller.min_price or 0) * spare <= seller.revenue_share * seller.plan_price + 1e-12
+
+    links = [link for link in checker.usable.values() if sells(link) or link.q_max == 0]
+    choices = [[None, *(k for k in links if k.buyer is b)] for b in checker.buyers]
     matchings = (list(filter(None, choice)) for choice in product(*choices))
     return max(
         sum(
@@ -55,7 +58,7 @@ def assert_optimal(snapshot, price):
 
 
 @settings(max_examples=150)
-@given(snapshots(buyers=4, sellers=2), st.sampled_from([0, 0.05, 0.3, 2]))
+@given(snapshots(buyers=4, sellers=2, accounting="paper"), st.sampled_from([0, 0.05, 0.3, 2]))
 def test_the_optimum_is_that_of_an_exhaustive_search(snapshot, price):
     assert_optimal(snapshot, price)
 

@@ -40,11 +40,22 @@ def skimmed(trade):
     )(trade)
 
 
+def moved_to_the_primary_operator(micro):
+    return lambda trade: changed(
+        secondary_net_micro=trade.secondary_net_micro - micro,
+        primary_net_micro=trade.primary_net_micro + micro,
+    )(trade)
+
+
 @pytest.mark.parametrize(
     ("kind", "forge", "fault"),
     [
         (Trade, changed(seller_net_micro=10**6), "trade m-2 has money that sums to"),
         (Trade, skimmed, "trade m-2 has money that is not its price times its volume"),
+        (Trade, moved_to_the_primary_operator(10**6), "pays more for trade 2 than"),
+        (Trade, moved_to_the_primary_operator(10**6), "costs the secondary operator more than"),
+        (Trade, moved_to_the_primary_operator(-(10**6)), "less than the subsidy of trade 2"),
+        (Trade, moved_to_the_primary_operator(-(10**6)), "makes the primary operator lose"),
         (Trade, changed(price_micro=1), "trade m-2 has a report that its buyer did not sign"),
         (Trade, changed(trust_in_seller=9999), "trade m-2 used trust_in_seller 0.9999"),
         (Trade, changed(subsidy=1), "trade m-2 used subsidy"),

@@ -76,6 +76,7 @@ def _annealed(network: Network, links: Ints, gains: Floats) -> Ints:
     """Return a matching that annealing finds by `gains`, as positions among `links`."""
     tables, rows = network.tables, network.tables.links[links]
     rows["weight"] = np.ceil(gains / gains.max() * WEIGHT_PER_VALUE)
+    rows["priced_out"] = 0  # That flag is about a seller's own price, which is not used here.
     spans = tables.spans.copy()
     edges = offsets(np.bincount(rows["buyer"], minlength=len(tables.buyers)))
     spans["start"], spans["listed_end"], spans["end"] = edges[:-1], edges[1:], edges[1:]

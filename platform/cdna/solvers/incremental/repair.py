@@ -46,7 +46,8 @@ def repair(workspace: Workspace) -> int:
 @inner
 def _search(workspace: Workspace, region: Ints, noise: Floats) -> None:
     """Sweep the buyers in `region` once for each level of `noise`, then reprice and stabilise."""
-    sweep(workspace.tables, workspace.matching, region, noise, 0.0, workspace.rng)
+    no_basket = workspace.prices.basket[:0]
+    sweep(workspace.tables, workspace.matching, region, noise, 0.0, workspace.rng, no_basket)
     reprice_changed(workspace.tables, workspace.matching, workspace.prices)
     stabilise(
         workspace.tables, workspace.matching, workspace.prices, workspace.passes, workspace.rng

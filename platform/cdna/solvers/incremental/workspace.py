@@ -15,7 +15,7 @@ from cdna.market.tables import MarketTables
 from cdna.numeric.arrays import Floats, Ints
 from cdna.rules.links import LinkRules
 from cdna.solvers.search.annealing import cooling
-from cdna.solvers.search.matching import Matching, empty_matching, take_in_order
+from cdna.solvers.search.matching import Matching, matching_of
 from cdna.solvers.search.proposals import Prices, price_matching
 from cdna.solvers.search.random import RandomState, new_random_state
 
@@ -71,8 +71,7 @@ def lay_out(network: Network, matched: Ints, spare_pairs: int) -> Workspace:
         override_start=_longer(rules.override_start, buyers),
         override_end=_longer(rules.override_end, buyers),
     )
-    matching = empty_matching(tables)
-    take_in_order(tables, matching, matched)
+    matching = matching_of(tables, matched)
     prices = price_matching(tables, matching)
     matching.changed[:] = False
     region, rivals, before = np.empty((3, len(tables.buyers)), np.int64)

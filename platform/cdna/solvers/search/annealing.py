@@ -11,8 +11,9 @@ from itertools import product
 import numpy as np
 
 from cdna.market.network import Network
+from cdna.market.quotes import NO_BASKET, can_join
 from cdna.market.tables import MarketTables
-from cdna.numeric.arrays import NONE, Floats, Ints
+from cdna.numeric.arrays import NONE, Floats, Ints, Rows
 from cdna.numeric.kernels import kernel, wide
 from cdna.numeric.threads import threads_for
 from cdna.rules.preferences import WEIGHT_PER_VALUE
@@ -61,7 +62,7 @@ def anneal(network: Network, matching: Matching, noise: Floats, margin: float, s
     rng = [new_random_state(seed, number) for number in range(len(strips))]
 
     def visit(levels: Floats, strip: int) -> None:
-        sweep(tables, matching, buyers[strip], levels, margin, rng[strip])
+        sweep(tables, matching, buyers[strip], levels, margin, rng[strip], NO_BASKET)
 
     turn = _SWEEPS_A_TURN if len(strips) > 1 else len(noise)
     with threads_for(len(tables.buyers)) as parallel_map:
@@ -77,12 +78,16 @@ def sweep(
     noise: Floats,
     margin: float,
     rng: RandomState,
+    basket: Rows,
 ) -> None:
     """For each level of `noise`, move each of `buyers` to the link that adds most weight.
 
     A move must gain `margin` for each handover that it causes: the buyer's own, and that of a rival
     whom it displaces. The inner loop has no branch, because the processor could not predict one.
     Instead, each link's gain and number are packed into one integer, and the largest is kept.
+
+    If `basket` has room for `quote`, a move is made only if its seller can serve the buyer within
+    all limits. With `NO_BASKET`, prices are left for the next stage.
     """
     links, state, handover_cost = tables.links, rng[0], int(min(margin, 100.0) * WEIGHT_PER_VALUE)
     for level in noise:
@@ -97,10 +102,13 @@ def sweep(
                 gain = row.weight + (
                     row.weight * noise_scale * random_bits(state) >> _NOISE_BITS + RANDOM_BITS
                 )
-                gain -= weight_of(tokens) + handover_cost * rivals + _FORBIDDEN * (rivals > 1)
+                gain -= weight_of(tokens) + handover_cost * rivals
+                gain -= _FORBIDDEN * ((rivals > 1) + row.priced_out)
                 best = max(best, max(gain, -1) << 32 | link + 1)
             chosen = (best & 2**32 - 1) - 1
-            if chosen != own_link:
+            if chosen != own_link and (
+                len(basket) == 0 or can_join(tables, matching.held, chosen, basket)
+            ):
                 rival = rival_of(in_the_way(matching, links[chosen], own))
                 if rival != NONE:
                     unmatch(tables, matching, rival)

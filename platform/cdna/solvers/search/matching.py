@@ -17,7 +17,9 @@ from cdna.numeric.kernels import inlined, kernel, wide
 SEVERAL = -2
 """The result of `rival_of` when more than one match conflicts with a link."""
 _WEIGHT_SHIFT, _BUYER_SHIFT = 16, 36
-_COUNT_MASK, _WEIGHT_MASK = 2**16 - 1, 2**20 - 1
+_COUNT_MASK = 2**16 - 1
+MAX_WEIGHT = 2**20 - 1
+"""The largest weight that fits a token."""
 
 
 class Matching(NamedTuple):
@@ -51,6 +53,13 @@ def empty_matching(tables: MarketTables) -> Matching:
     )
 
 
+def matching_of(tables: MarketTables, links: Ints) -> Matching:
+    """Return a matching of each of the `links` that conflicts with none before it."""
+    matching = empty_matching(tables)
+    take_in_order(tables, matching, links)
+    return matching
+
+
 @inlined
 def token(link: Any) -> int:
     """Pack a link's buyer, its weight and a count of 1 into one integer."""
@@ -79,6 +88,12 @@ def in_the_way(matching: Matching, link: Any, own: tuple[int, int]) -> int:
 
 
 @inlined
+def is_free(matching: Matching, link: Any) -> bool:
+    """Return whether `link` conflicts with no match, so that it can simply be added."""
+    return bool(matching.link_of[link.buyer] == NONE and in_the_way(matching, link, (0, NONE)) == 0)
+
+
+@inlined
 def count_of(tokens: int) -> int:
     """Return the count in a sum of tokens: 0 for no match, 1 for one, and more for several."""
     return tokens & _COUNT_MASK
@@ -87,7 +102,7 @@ def count_of(tokens: int) -> int:
 @inlined
 def weight_of(tokens: int) -> int:
     """Return the weight in a sum of tokens. If the count is 1, it is the weight of that match."""
-    return tokens >> _WEIGHT_SHIFT & _WEIGHT_MASK
+    return tokens >> _WEIGHT_SHIFT & MAX_WEIGHT
 
 
 @inlined
@@ -132,6 +147,5 @@ def unmatch(tables: MarketTables, matching: Matching, buyer: int) -> None:
 def take_in_order(tables: MarketTables, matching: Matching, candidates: Ints) -> None:
     """Add each of the `candidates` that conflicts with nothing matched before it."""
     for link in candidates:
-        row = tables.links[link]
-        if matching.link_of[row.buyer] == NONE and in_the_way(matching, row, (0, NONE)) == 0:
+        if is_free(matching, tables.links[link]):
             match(tables, matching, link)

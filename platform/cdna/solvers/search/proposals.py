@@ -11,12 +11,14 @@ from cdna.market.tables import MarketTables
 from cdna.numeric.arrays import NONE, Bools, Floats, Ints, Rows
 from cdna.numeric.kernels import inner, kernel, next_set, wide
 from cdna.numeric.threads import threads_for
+from cdna.rules.limits import over_limit
 from cdna.rules.preferences import buyer_prefers, seller_prefers, weight_to_beat
-from cdna.rules.pricing import NO_PRICE
+from cdna.rules.pricing import NO_GAIN, NO_PRICE
 from cdna.solvers.search.matching import (
     Matching,
     count_of,
     in_the_way,
+    is_free,
     match,
     own_token,
     rival_of,
@@ -81,6 +83,20 @@ def _fill_volumes(tables: MarketTables, links: Ints, price: Floats, volumes: Flo
 
 
 @kernel
+def take_within_limits(
+    tables: MarketTables, matching: Matching, candidates: Ints, basket: Rows
+) -> None:
+    """Add each of the `candidates` that has no conflict, unless its price would pass a limit."""
+    for link in candidates:
+        row = tables.links[link]
+        if is_free(matching, row):
+            price, gain = quote(tables, matching.held, wide(row.seller), link, basket)
+            # A seller that is oversold drops a buyer later, when the matching is priced.
+            if gain != NO_GAIN or price == NO_PRICE:
+                match(tables, matching, link)
+
+
+@kernel
 def reprice_changed(tables: MarketTables, matching: Matching, prices: Prices) -> None:
     """Recompute the price and gain of each seller that is flagged in `matching.changed`."""
     seller = next_set(matching.changed, wide(0))
@@ -103,7 +119,10 @@ def mark_buyers_near_changes(tables: MarketTables, matching: Matching, prices: P
 def stabilise(
     tables: MarketTables, matching: Matching, prices: Prices, passes: int, rng: RandomState
 ) -> None:
-    """Let buyers near a change switch to blocking links until none is left or `passes` run out."""
+    """Let buyers near a change switch to blocking links until none is left or `passes` run out.
+
+    `rng` has either one state, which all buyers share, or a state for each buyer.
+    """
     for number in range(passes):
         mark_buyers_near_changes(tables, matching, prices)
         matching.changed[:] = False
@@ -129,10 +148,11 @@ def _propose(
     """
     blocked, buyer = False, next_set(prices.pending[:end], first)
     while buyer < end:
-        link = _proposal(tables, matching, prices, buyer, at_random, rng)
+        own_rng = rng[buyer % len(rng) :]
+        link = _proposal(tables, matching, prices, buyer, at_random, own_rng)
         blocked |= link != NONE
         # In a cycle, about half the buyers wait for a later pass, so the order of moves varies too.
-        prices.pending[buyer] = link != NONE and at_random and uniform(rng) < 0.5
+        prices.pending[buyer] = link != NONE and at_random and uniform(own_rng) < 0.5
         if link != NONE and not prices.pending[buyer]:
             _switch(tables, matching, prices, link)
         buyer = next_set(prices.pending[:end], buyer + 1)
@@ -190,7 +210,7 @@ def _switch(tables: MarketTables, matching: Matching, prices: Prices, link: int)
 
 @inner
 def _reprice(tables: MarketTables, matching: Matching, prices: Prices, seller: int) -> None:
-    """Set a seller's price and gain, first dropping buyers it cannot serve or who would lose."""
+    """Set a seller's price and gain, first dropping the buyers who cannot trade with it."""
     for _ in range(tables.channels + 1):
         price, gain = quote(tables, matching.held, seller, NONE, prices.basket)
         leaver, lowest = NONE, 0.0
@@ -200,6 +220,8 @@ def _reprice(tables: MarketTables, matching: Matching, prices: Prices, seller: i
             buyer, utility = tables.links[link].buyer, buyer_utility(tables, link, price)
             if price == NO_PRICE:  # The seller cannot serve them all: drop the largest `q_min`.
                 utility = -1 - tables.buyers[buyer].q_min
+            elif over_limit(price, tables.buyers[buyer].ceiling):  # The lowest ceiling goes first.
+                utility = tables.buyers[buyer].ceiling - price
             if utility < lowest:
                 leaver, lowest = buyer, utility
         if leaver == NONE:

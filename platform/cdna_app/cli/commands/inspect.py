@@ -20,8 +20,9 @@ def inspect(
     from cdna.traces.table import ReadOptions
     from cdna_app.cli.inspection import in_words, inspection
 
-    trace = read_trace(traces, ReadOptions(columns, time_format, encoding, sites, sellers))
-    found = inspection(trace, load_settings(settings))
+    chosen = load_settings(settings)
+    how = ReadOptions(columns, time_format, encoding, sites, sellers, chosen.devices)
+    found = inspection(read_trace(traces, how), chosen)
     if as_json:
         terminal.print_json(found)
     else:

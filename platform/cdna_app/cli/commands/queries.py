@@ -138,6 +138,7 @@ def statement(
                 f"{bill['bought_bytes'] / BYTES_PER_GB:,.3f} GB for {credits('spent_micro')}",
             ),
             ("Sold", f"{bill['sold_bytes'] / BYTES_PER_GB:,.3f} GB for {credits('earned_micro')}"),
+            ("Accounting", ", ".join(sorted({line["accounting"] for line in bill["lines"]}))),
             ("Balance", credits("balance_micro")),
             ("Claimed", credits("claimed_micro")),
         ]

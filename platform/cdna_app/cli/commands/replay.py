@@ -55,17 +55,19 @@ def replay(
     from cdna.settings import load_settings
     from cdna.traces.reader import read_trace
     from cdna.traces.table import ReadOptions
+    from cdna_app.replays.ledger_setup import settings_version
     from cdna_app.replays.run import run_replay
 
-    chosen = load_settings(settings, scheme=scheme, round_s=round_s, seed=seed)
+    folder, choice = RunFolder(out), _ledger_choice(ledger, contract, keystore, confirmations)
+    version = settings_version(choice.location, folder if resume else None)
+    chosen = load_settings(settings, version, scheme=scheme, round_s=round_s, seed=seed)
     check_settings(chosen)
-    choice = _ledger_choice(ledger, contract, keystore, confirmations)
     if speed is not None and not speed >= 0.001:
         raise InputError(f"--speed is {speed:g}. It must be at least 0.001.")
     workers = None if kafka is None else _over_kafka(kafka, config, choice, resume)
-    folder = RunFolder(out)
     folder.check_free(resume)
-    trace = read_trace(traces, ReadOptions(columns, time_format, encoding, sites, sellers))
+    how = ReadOptions(columns, time_format, encoding, sites, sellers, chosen.devices)
+    trace = read_trace(traces, how)
     for note in trace.notes:
         terminal.tell(note)
 

@@ -34,7 +34,7 @@ def run(seed: int) -> dict[Any, list[float]]:
 
 def _operators(seed: int) -> dict[Any, list[float]]:
     """Measure the operators' utilities at each offered price, and their negotiation (Fig. 4)."""
-    problem = Problem(build_network(random_market(seed)), np.empty(0, np.int64), seed=0)
+    problem = Problem(build_network(random_market(seed)))
     found: dict[Any, list[float]] = {}
     for scheme, prices in _OFFERS.items():
         utilities = [

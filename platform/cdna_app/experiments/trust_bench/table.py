@@ -11,7 +11,7 @@ import numpy as np
 from cdna.model.behaviours import Behaviour
 from cdna.numeric.arrays import Floats
 from cdna.numeric.threads import thread_count
-from cdna.settings import CheatSettings, DeviceSettings, Settings, TrustSettings
+from cdna.settings import CheatSettings, DeviceSettings, MarketSettings, Settings, TrustSettings
 from cdna_app.experiments.trust_bench.trial import Trial, trial
 from cdna_app.report.charts import Chart, Panel
 from cdna_app.report.estimates import estimate
@@ -42,6 +42,7 @@ class Case(NamedTuple):
         settings = Settings(
             seed=self.seed,
             billing_period_s=3600,  # With a longer period, sellers sell out under any model.
+            market=MarketSettings(),  # The bench uses the paper's accounting, and a warm start.
             trust=TrustSettings(model="paper" if self.model == _KNOWN else self.model),
             devices=DeviceSettings(unreliable_share=self.share * unreliable),
             cheats=CheatSettings(**cheats),

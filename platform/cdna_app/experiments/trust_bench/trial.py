@@ -46,8 +46,9 @@ def town(seed: int) -> Trace:
     start_ms = 1000 * (visit * _VISIT_S + random.integers(_VISIT_S // 300, size=USERS)[user] * 300)
     x, y = random.uniform(0, WIDTH_M, (2, len(user)))
     blank = np.full(len(user), np.nan)
-    sessions = Sessions(
-        start_ms, start_ms + 1000 * _VISIT_S, user, 0 * user, x, y, blank, blank, blank, blank
+    times = (start_ms, start_ms + 1000 * _VISIT_S)
+    sessions = Sessions._make(
+        [*times, user, 0 * user, x, y, *[blank] * (len(Sessions._fields) - 6)]
     )
     users, no_rows = [f"u{number:03}" for number in range(USERS)], Sessions.joined([])
     return Trace(users, [DEFAULT_MARKET], sessions, no_rows, no_rows, {}, [], [], None)

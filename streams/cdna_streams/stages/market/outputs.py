@@ -9,7 +9,7 @@ from cdna.engine import RoundResult
 from cdna.model import events
 from cdna.model.events import Refusal
 from cdna.model.units import iso_time
-from cdna.runs.archive import pack_round
+from cdna.runs.archive import ArchivedRound, pack_round
 from cdna_streams.wire.entries import Archived, entry
 from cdna_streams.wire.messages import VERSION, Result, portions, rejection
 from cdna_streams.wire.topics import Output, Topic, chunks, market_key
@@ -50,5 +50,6 @@ def result_outputs(run: str, result: RoundResult, time_s: int) -> list[Output]:
 
 def archive_outputs(run: str, result: RoundResult) -> list[Output]:
     """Return the round's snapshot and result as messages for the `rounds` topic."""
-    (market, number, _), pieces = result.round, chunks(pack_round(result.clearing))
+    market, number, _ = result.round
+    pieces = chunks(pack_round(ArchivedRound.of(result.clearing)))
     return [entry(Archived(run, market, number, n, len(pieces), p)) for n, p in enumerate(pieces)]
