@@ -1,4 +1,4 @@
-"""A replay with release 1's settings gives release 1's digest, in every later release."""
+"""A replay with a release's settings gives that release's digest, in every later release."""
 
 import tomllib
 from pathlib import Path
@@ -25,6 +25,14 @@ BY_TRUST_MODEL = {
     "none": "cbc7496625c9a9d981747e58e55f219cb20e0f7393e169b150f854d50baf7d20",
 }
 
+VERSION_2_BY_SCHEME = {
+    "distributed": "0a7ab561ed1feb322f27fbb0e6c7be2c108e974916b8dee533fe5c13d1c71829",
+    "centralized": "ba6c003b00c02540754ee2e419970cb39636beaab4a80aa7b9d81ee71bf76cea",
+    "hybrid": "408bc777fb068a729e9d925904fdc7894da92e08df8f56cae5be853ff1705800",
+    "nearest": "191cd2fc41ffcc64fdd181c7287c8d4e1f17f55a647a2e28862f9ed5c74037ca",
+    "random": "5e6ffcf9e1ac6ed1df24596849cae7aeef08a3af0dc2acf18fad8ca434fe99e9",
+}
+
 
 def release_1_settings():
     return tomllib.loads((STORED / "run-1/settings.toml").read_text())
@@ -47,3 +55,9 @@ def test_each_trust_model_keeps_its_digest_among_cheats(model, tmp_path):
     settings["trust"]["model"] = model
     settings["cheats"] |= {name: 0.05 for name, share in settings["cheats"].items() if share == 0}
     assert digest_with(settings, tmp_path) == BY_TRUST_MODEL[model]
+
+
+@pytest.mark.parametrize("scheme", VERSION_2_BY_SCHEME)
+def test_each_scheme_keeps_its_digest_with_version_2_of_the_settings(scheme, tmp_path):
+    settings = tomllib.loads((STORED / "run-2/settings.toml").read_text())
+    assert digest_with(settings | {"scheme": scheme}, tmp_path) == VERSION_2_BY_SCHEME[scheme]

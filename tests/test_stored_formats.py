@@ -10,7 +10,7 @@ from cdna_streams.runtime.checkpoints import Checkpoint
 from cdna_streams.wire.entries import read_batches
 from cdna_streams.wire.topics import Output, Topic
 from tests.support.command import cdna
-from tests.support.stages import Pipeline
+from tests.support.stages import BID, OFFER, Pipeline, request
 
 STORED = Path(__file__).parent / "stored"
 
@@ -60,3 +60,16 @@ def test_workers_go_on_from_stored_checkpoints_and_entries(folder):
     ((score,),) = (result["events"] for result in pipeline.read(Topic.SCORES))
     assert (score["user"], score["reliability"]) == ("kiosk", 0.9)
     assert read_batches(pipeline.written[Topic.BATCHES][0]).sequence == 1
+
+
+@pytest.mark.parametrize(("version", "reason"), [(1, None), (2, "price_too_high")])
+def test_a_live_market_keeps_the_accounting_that_it_began_with(version, reason):
+    """At this price the subsidy is more than offloading saves, which only `cash` rules out."""
+    folder = STORED / f"workers-{version}"
+    saved = [Checkpoint.unpack((folder / n).read_bytes()).state for n in ("market", "recorder")]
+    pipeline = Pipeline(saved=saved)
+    pipeline.wait(20)
+    pipeline.send(request(BID, OFFER | {"min_price": 0.5}, sequence=10**6))
+    pipeline.wait(10)
+    (answer,) = pipeline.read(Topic.MATCHES)[-1]["events"]
+    assert answer.get("reason") == reason

@@ -86,6 +86,8 @@ class Pipeline:
         }
         self.stages = {t: make(s) for (t, make), s in zip(self._makers.items(), saved, strict=True)}
         self._offsets, self._forgetful = Counter(), forgetful
+        if any(saved):  # A stage that goes on ignores the offsets that it has already seen.
+            self._offsets[Topic.BIDS] = 100
         self.written = defaultdict(list)
 
     def send(self, value, topic=Topic.BIDS):

@@ -164,7 +164,10 @@ def test_the_audit_passes_through_a_proxy_that_limits_logs(node, small_trace, du
     assert met
 
 
-def test_a_new_market_restores_every_score_from_the_chain_and_trades_on(anvil, tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_new_market_restores_every_score_from_the_chain_and_trades_on(anvil, tmp_path, version):
+    """The later replay is given no settings, so it must find their version on the chain."""
+
     def trace(name, *spans):
         rows = [
             f"{u},{a},{b},{x},0,{role}"
@@ -174,8 +177,11 @@ def test_a_new_market_restores_every_score_from_the_chain_and_trades_on(anvil, t
         (tmp_path / name).write_text("\n".join(["user,start,end,x,y,role", *rows]))
         return tmp_path / name
 
-    whole = replay(trace("all.csv", (0, 900), (3000, 3900)), tmp_path / "all", "none")
-    contract = replay(trace("first.csv", (0, 900)), tmp_path / "first", anvil)["chain"]["contract"]
+    (tmp_path / "settings.toml").write_text(f"version = {version}")
+    options = ("--settings", tmp_path / "settings.toml")
+    whole = replay(trace("all.csv", (0, 900), (3000, 3900)), tmp_path / "all", "none", *options)
+    first = replay(trace("first.csv", (0, 900)), tmp_path / "first", anvil, *options)
+    contract = first["chain"]["contract"]
     later = replay(
         trace("later.csv", (3000, 3900)), tmp_path / "later", anvil, "--contract", contract
     )

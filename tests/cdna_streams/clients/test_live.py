@@ -69,6 +69,19 @@ def test_a_client_closes_channels_and_withdraws(cluster):
             client.bid("ana", 0, 0, plan_gb=-1)
 
 
+def test_a_client_names_its_limit_prices(cluster):
+    with Client(market="arcade", config=cluster.file) as client:
+        client.send(Offer("kiosk", 90, 0, min_price=0.175), Bid("ana", 0, 0, max_price=0.07))
+        assert first(client, Unmatched, "ana").reason == "price_too_high"
+        client.send(Offer("kiosk", 90, 0, min_price=0.175), Bid("ana", 0, 0, max_price=0.08))
+        assert first(client, Match, "ana").price_micro == 250_000
+        for bad in -1, float("nan"), float("inf"):
+            with pytest.raises(InputError, match="max_price"):
+                client.bid("ana", 0, 0, max_price=bad)
+            with pytest.raises(InputError, match="min_price"):
+                client.send(Offer("kiosk", 90, 0, min_price=bad))
+
+
 def test_the_manuals_program_runs(cluster, capsys):
     exec(example("python", "Client").replace("127.0.0.1:9092", cluster.config.kafka), {})
     assert "seller='kiosk'" in capsys.readouterr().out
@@ -149,5 +162,6 @@ def test_every_scheme_replays_the_same_by_both_transports_and_verifies(cluster, 
 def test_a_generated_day_has_the_digest_that_it_has_in_process(cluster, day, tmp_path):
     trace, run = day
     summary = cdna("replay", trace, "--out", tmp_path / "run", *cluster.replay_options).json
-    assert summary["digest"] == json.loads((run / "summary.json").read_text())["digest"]
+    due = json.loads((run / "summary.json").read_text())
+    assert summary | {"chain": None} == due | {"chain": None}
     assert cdna("audit", "verify", tmp_path / "run", "--json").json["trades"] == summary["trades"]
