@@ -5,15 +5,18 @@ Usage: python benchmarks/rounds.py [TRACE...]    by default, town.csv and three 
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import msgspec
 import numpy as np
 from performance import FIRST_SEED, SHARED, row
 
 from cdna import Snapshot
 from cdna.market.network import build_network
 from cdna.market.outcome import link_facts
+from cdna.numeric.arrays import Floats
 from cdna.runs.archive import ArchivedRound
 from cdna.runs.in_process import InProcessMarkets
 from cdna.runs.loop import ReplayLoop
@@ -58,7 +61,7 @@ def replay(trace: Path, settings: Settings) -> tuple[list[ArchivedRound], Servic
         archive_sink(lambda _, number, archived: service.add(number, archived)),
     ]
     ReplayLoop(feed).run(InProcessMarkets(feed).close_round, sinks)
-    return rounds[ROUNDS_APART::ROUNDS_APART], service
+    return [each for each in rounds[ROUNDS_APART::ROUNDS_APART] if each.result["value"]], service
 
 
 def optimum(snapshot: Snapshot) -> tuple[float, float]:
@@ -79,18 +82,33 @@ def optimum(snapshot: Snapshot) -> tuple[float, float]:
     return value, value * (1 + gap)
 
 
+def value_shares(rounds: list[ArchivedRound], pool: ProcessPoolExecutor) -> Floats:
+    """Return the rounds' mean share of the highest value found, and of the proven bound."""
+    optima = np.array(list(pool.map(optimum, [each.snapshot for each in rounds])))
+    return ([each.result["value"] for each in rounds] / optima.T).mean(axis=1)
+
+
+def without_limits(archived: ArchivedRound) -> ArchivedRound:
+    """Return a round whose snapshot has no limit on any buyer's price, and whose result is kept."""
+    snapshot = archived.snapshot
+    buyers = replace(snapshot.buyers, max_price=np.full(len(snapshot.buyers.id), np.nan))
+    settings = msgspec.structs.replace(snapshot.settings, accounting="paper")
+    return archived._replace(snapshot=replace(snapshot, buyers=buyers, settings=settings))
+
+
 def measure(trace: Path, pool: ProcessPoolExecutor) -> None:
-    _, old = replay(trace, default_settings(1))
+    rounds, old = replay(trace, default_settings(1))
     old_share = old.handovers / old.continuing
-    row(trace.name, f"release 1: {old.handovers} handovers, {old_share:.1%}")
+    of_bound = value_shares(rounds, pool)[1]
+    row(trace.name, f"version 1: {of_bound:.1%}; {old.handovers} handovers, {old_share:.1%}")
     for name, settings in ("defaults", Settings()), ("no limits", changed(Settings(), NO_LIMITS)):
         rounds, new = replay(trace, settings)
-        rounds = [each for each in rounds if each.result["value"]]
-        values = np.array([each.result["value"] for each in rounds])
-        optima = np.array(list(pool.map(optimum, [each.snapshot for each in rounds])))
-        of_best, of_bound = (values / optima.T).mean(axis=1)
+        of_best, of_bound = value_shares(rounds, pool)
         figure = f"{of_best:.1%} of the best found, {of_bound:.1%} of the bound"
         row(f"  {name}: value in {len(rounds)} rounds", figure, "≥ 97%", of_bound >= 0.97)
+        if name == "defaults":
+            of_bound = value_shares([*map(without_limits, rounds)], pool)[1]
+            row("    if the optimum may ignore the limits", f"{of_bound:.1%} of the bound")
         more, share = new.handovers / old.handovers, new.handovers / new.continuing
         figure = f"{more:.2f}× as many, {share / old_share:.2f}× the share ({share:.1%})"
         row(f"  {name}: handovers", figure, "≤ 1.4×", max(more, share / old_share) <= 1.4)

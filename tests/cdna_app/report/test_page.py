@@ -1,5 +1,6 @@
 """The pages, in a real browser with no network."""
 
+import json
 from contextlib import contextmanager
 
 import pytest
@@ -44,6 +45,18 @@ def test_a_report_draws_every_chart_and_its_slider_moves_the_map(opened, small_r
             assert page.inner_text("#moment").endswith(f" {links} links")
             pictures.add(page.locator("#map").screenshot())
         assert len(pictures) == 2
+
+
+def test_a_report_begins_with_the_share_offloaded_and_who_paid(opened, small_run):
+    summary = json.loads((small_run / "summary.json").read_text())
+    with opened(small_run / "report.html") as page:
+        tiles = [
+            " ".join(text.split())
+            for text in page.locator(".tiles div, .money div").all_inner_texts()
+        ]
+    assert f"{summary['offload_share']:.1%} of it offloaded" in tiles
+    cost = -summary["net"]["secondary_operator"]
+    assert f"{cost:,.2f} credits paid by the secondary operator" in tiles
 
 
 def test_a_users_name_stays_text(opened, tmp_path):
