@@ -32,6 +32,8 @@ def with_false_identities(
     if isolate := settings.devices.isolate_draws:
         _number_by_spot(population, settings)
     by_spell = np.isin(population.behaviour[sessions.user], _BY_SPELL)
+    if not by_spell.any() and (population.gang == NONE).all():
+        return sessions  # The copies below would set the peak memory of a long replay.
     pieces, spell = _cut(sessions.take(by_spell), 1000 * settings.cheats.spell_s)
     behaviour, steady = population.behaviour[pieces.user], sessions.take(~by_spell)
     returning = behaviour == Behaviour.WHITEWASHING

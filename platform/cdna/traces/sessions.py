@@ -21,7 +21,7 @@ from cdna.traces.limits import LONGEST_SESSION_S
 from cdna.traces.names import Namers
 from cdna.traces.numbers import UNREADABLE
 from cdna.traces.table import UNPARSED, Cell, ReadOptions, Table, is_blank, is_missing, text_of
-from cdna.traces.trace import TERMS, Found, Sessions, Skip
+from cdna.traces.trace import TERMS, Found, Sessions, Skip, absent
 
 _LIMITS = {
     "min_sinr_db": (MIN_SINR_DB, MAX_SINR_DB),
@@ -154,4 +154,4 @@ def _validated_column(name: str, cells: Cells, field: str, used: Bools) -> Float
             f"{name}: line {cells.lines()[row]}: {field} is {shown}. "
             f"It must be a number from {low:g} to {high:.12g}, or empty."
         )
-    return values
+    return absent(len(values)) if np.isnan(values).all() else values

@@ -45,6 +45,9 @@ class Skipped:
     """The locations of the first few rows, each as `file:line`."""
 
 
+_NAN = np.array(np.nan)
+
+
 class Sessions(NamedTuple):
     """Columns with a row for each session. Those after `y` are NaN where the trace gives no value.
 
@@ -69,13 +72,29 @@ class Sessions(NamedTuple):
 
     def take(self, rows: Ints | Bools) -> "Sessions":
         """Return the rows that an array of indices or a mask selects."""
-        return Sessions._make(column[rows] for column in self)
+        blank = absent(len(self.user[rows]))
+        return Sessions._make(blank if _is_absent(column) else column[rows] for column in self)
 
     @staticmethod
     def joined(parts: Sequence["Sessions"]) -> "Sessions":
         """Concatenate `parts`, of which there may be none."""
         empty = [np.empty(0, np.int64)] * 4 + [np.empty(0)] * (len(Sessions._fields) - 4)
-        return Sessions._make(map(np.concatenate, zip(empty, *parts, strict=True)))
+        blank = absent(sum(len(part.user) for part in parts))
+        return Sessions._make(
+            blank
+            if len(blank) and all(_is_absent(c) for c in pieces if len(c))
+            else np.concatenate(pieces)
+            for pieces in zip(empty, *parts, strict=True)
+        )
+
+
+def absent(rows: int) -> Floats:
+    """Return a read-only column of NaN that takes no memory, for a field that no row gives."""
+    return np.broadcast_to(_NAN, rows)
+
+
+def _is_absent(column: Ints | Floats) -> bool:
+    return column.base is _NAN
 
 
 TERMS = ("max_price", "min_price", "reliability", "spare_gb", "energy_cost")
