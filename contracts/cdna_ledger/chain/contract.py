@@ -85,9 +85,16 @@ class Ledger:
         return bool(to_hex(self.code()) == artifact()["bytecode_runtime"])
 
     def tip(self) -> Tip:
-        """Return the number of batches and the head of the hash chain at the latest block."""
-        block = self.web3.eth.block_number
-        return Tip(self.call("batches", block=block), self.call("head", block=block))
+        """Return the number of batches and the head of the hash chain at the latest block.
+
+        While a node mines, it can answer from the next block's state. So the count is read before
+        and after the head, until the two counts agree.
+        """
+        while True:
+            block = self.web3.eth.block_number
+            tip = Tip(self.call("batches", block=block), self.call("head", block=block))
+            if tip.batches == self.call("batches", block=block):
+                return tip
 
     def settlements(self) -> list[Settlement]:
         """Return every closed billing period, oldest first."""

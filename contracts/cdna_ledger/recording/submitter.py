@@ -115,6 +115,8 @@ class NodeSubmitter(Submitter):
     def _send(self, sequence: int, batch: Batch, block: int) -> None:
         """Send a batch, reusing the last transaction if its batch and nonce are the same."""
         fresh = self.operator.transaction("record", sequence, *batch, block=block)
+        if self.operator.ledger.call("batches") > sequence:
+            return  # The batch has been mined since it was counted, and the nonce may be newer too.
         same = self._sent and (self._sent[0], self._sent[1].nonce) == (sequence, fresh.nonce)
         if self._sent is None or not same:
             self.operator.check_is_operator()
@@ -125,11 +127,15 @@ class NodeSubmitter(Submitter):
         self._sent[1].push()
 
     def _confirm(self, mined: int, block: int, batch_at: BatchAt) -> None:
-        """Count as confirmed the mined batches that are deep enough at `block`, in order."""
+        """Count as confirmed the mined batches that are deep enough at `block`, in order.
+
+        While a node mines, it can answer a call for `block` from the next block's state. So a batch
+        that `mined` counts may have no block yet, and is then left for the next call.
+        """
         self._confirmed = min(self._confirmed, mined)
         for sequence in range(self._confirmed, mined):
             recorded_in = self.operator.ledger.call("recorded_in", sequence, block=block)
-            if block - recorded_in + 1 < self._confirmations:
+            if not recorded_in or block - recorded_in + 1 < self._confirmations:
                 return
             self._check_same(sequence, batch_at(sequence), block)
             self._confirmed += 1
