@@ -19,8 +19,9 @@ def centralized(problem: Problem) -> Outcome:
     all_facts, seller = link_facts(tables, links), tables.links["seller"][links]
     least = tables.sellers["min_price"][seller] * all_facts["q_max"]
     refused = least > seller_reward(settings, all_facts, all_facts["q_max"]) * ROUNDED_UP
-    priced_out, links = links[refused], links[~refused]
-    all_facts, seller = all_facts[~refused], seller[~refused]
+    priced_out = links[refused]
+    if len(priced_out):  # A dense market has millions of links, which are slow to copy.
+        links, all_facts, seller = links[~refused], all_facts[~refused], seller[~refused]
 
     def deal_at(price: float, limit: Limit) -> Deal:
         volumes = Volumes(all_facts, seller, price)
