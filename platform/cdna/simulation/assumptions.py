@@ -31,6 +31,7 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
             return [f"{sentence}."]
         return [f"{sentence}, unless its row says otherwise."] if missing.any() else []
 
+    sellers = Sessions.joined([sessions.take(sessions.sells != 0), trace.fixed])
     assumed = [
         *trace.notes,
         *if_missing(sessions.sells, "role", f"a user sells with chance {devices.seller_share:.0%}"),
@@ -39,8 +40,7 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
         *if_missing(trace.sessions.bytes, "byte count", "a buyer takes what is worth its price"),
         *unless_given(
             f"A seller spares {devices.spare_share:.0%} of its plan each billing period",
-            sessions.spare_gb[sessions.sells != 0],
-            trace.fixed.spare_gb,
+            sellers.spare_gb,
         ),
         f"Each of a seller's {settings.channels} channels is busy in "
         f"{devices.channel_busy_share:.0%} of its spells of {devices.channel_spell_s:g} s, "
@@ -79,8 +79,7 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
         assumed.append(
             f"A fixed seller is always there, with a plan of {devices.fixed_plan_gb:g} GB."
         )
-    rows = Sessions.joined([sessions.take(sessions.sells != 0), trace.fixed])
-    if (np.isnan(rows.plan_gb) & ~np.isnan(rows.spare_gb)).any():
+    if (np.isnan(sellers.plan_gb) & ~np.isnan(sellers.spare_gb)).any():
         assumed.append("An assumed plan is made larger if a seller's spare_gb needs it.")
     if devices.reliable_sellers and np.isnan(trace.fixed.reliability).any():
         assumed.append("A fixed seller is reliable, unless its row gives a reliability.")
