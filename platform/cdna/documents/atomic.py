@@ -11,6 +11,23 @@ from cdna.errors import StorageError
 PARTIAL_SUFFIX = ".partial"
 
 
+def unwritable(path: object, cause: Exception) -> StorageError:
+    """Return the error which says that `cause` kept the file at `path` from being written."""
+    reason = getattr(cause, "strerror", None) or cause
+    return StorageError(
+        f"{path}: cannot be written: {reason}. Check its folder, and the space on its disk."
+    )
+
+
+def is_stream(path: Path) -> bool:
+    """Return whether `path` is a pipe, a device or an open descriptor such as /dev/stdout."""
+    named = path.absolute()
+    descriptor = named.parent.name == "fd" and named.parts[1] in ("dev", "proc")
+    if descriptor or named in (Path("/dev/stdout"), Path("/dev/stderr")):
+        return True
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Provide a temporary path to write to, and rename it to `path` if the block succeeds.
@@ -18,20 +35,19 @@ def replacing(path: Path) -> Iterator[Path]:
     Raises:
         StorageError: if the temporary file cannot be written or renamed.
     """
-    if path.exists() and not path.is_file() and not path.is_dir():
-        yield path  # A pipe or a device is written to directly, and must never be replaced.
+    if is_stream(path):
+        yield path  # It is written to directly, and must never be replaced.
         return
-    partial = path.with_name(f"{path.name}.{os.getpid()}{PARTIAL_SUFFIX}")
+    target = Path(os.path.realpath(path))  # A symbolic link stays, and its file is replaced.
+    partial = target.with_name(f"{target.name}.{os.getpid()}{PARTIAL_SUFFIX}")
     try:
+        partial.unlink(missing_ok=True)  # A process that was killed may have had this id.
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        partial.replace(target)
     except (OSError, sqlite3.OperationalError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise StorageError(
-            f"{path}: cannot be written: {reason}. Check its folder, and the space on its disk."
-        ) from None
+        raise unwritable(path, error) from None
     finally:
         if partial.parent.is_dir():
             partial.unlink(missing_ok=True)

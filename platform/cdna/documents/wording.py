@@ -21,8 +21,9 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
-def suggestion(unknown: str, known: Iterable[str]) -> str:
-    """Return a sentence that suggests the closest known name, or lists all if none is close."""
+def suggestion(unknown: str, known: Iterable[str], most: int | None = None) -> str:
+    """Return a sentence that suggests the closest known name, or else lists them, up to `most`."""
     names = list(known)
     close = get_close_matches(unknown, names, n=1)
-    return f'Did you mean "{close[0]}"?' if close else f"Known: {', '.join(names)}."
+    more = " and more" if most and len(names) > most else ""
+    return f'Did you mean "{close[0]}"?' if close else f"Known: {', '.join(names[:most])}{more}."

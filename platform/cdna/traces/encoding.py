@@ -3,15 +3,16 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import IO, NamedTuple
 
 from cdna.documents.reading import unicode_encoding
 from cdna.documents.wording import quoted
 from cdna.errors import InputError
 from cdna.traces.limits import MAX_LINE_LENGTH, check_rows
+from cdna.traces.table import NotATraceError
 
-_CHUNK_BYTES = 2**20
+_HEAD_BYTES, _CHUNK_BYTES = 2**16, 2**20
 _WESTERN = "cp1252"
 _OTHER_PAGES = ["cp1251", "cp1250", "cp1253", "gbk", "cp932", "cp949", "big5"]
 _WESTERN_WORD = re.compile(r"(?:[ -~]|[À-ÿŠšŽžŒœŸ€°µ–—‘’“”…§·\xa0]{1,2}(?![^ -~]))+")
@@ -27,21 +28,22 @@ class Text(NamedTuple):
     encoding: str
     notes: list[str]
 
-    def lines(self) -> Iterator[str]:
+    def lines(self) -> Generator[str, None, None]:
         """Yield the lines from the start of the file, each with its line ending."""
+        first = 1
+        for chunk in self.chunks():
+            lines = self.lines_of(chunk, first)
+            first += len(lines)
+            yield from lines
+
+    def chunks(self) -> Iterator[str]:
+        """Yield the text from the start of the file, in pieces of whole lines."""
         self.file.seek(0)
-        text = io.TextIOWrapper(self.file, self.encoding, newline="")
+        text, length = io.TextIOWrapper(self.file, self.encoding, newline=""), _HEAD_BYTES
         try:
-            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_LENGTH), ""), 1):
-                if len(line) == MAX_LINE_LENGTH:
-                    raise InputError(
-                        f"{self.name}: line {number} has over {MAX_LINE_LENGTH:,} characters."
-                    )
-                if "\0" in line:
-                    raise InputError(
-                        f"{self.name}: line {number} is not text, nor is the file xlsx or Parquet."
-                    )
-                yield line.lstrip("\ufeff").rstrip("\x1a")
+            while chunk := text.read(length):
+                yield chunk + text.readline(MAX_LINE_LENGTH)
+                length = _CHUNK_BYTES
         except UnicodeError:
             raise InputError(
                 f"{self.name}: not valid {self.encoding} text. Name its encoding with `encoding=`."
@@ -50,11 +52,34 @@ class Text(NamedTuple):
             if not self.file.closed:
                 text.detach()
 
+    def lines_of(self, chunk: str, first: int) -> list[str]:
+        """Split a chunk, whose `first` line has this number in the file, and check each line."""
+        lines = io.StringIO(chunk, newline="").readlines()
+        if is_ordinary(chunk):
+            return lines
+        for number, line in enumerate(lines, first):
+            if len(line) >= MAX_LINE_LENGTH:
+                raise InputError(
+                    f"{self.name}: line {number} has over {MAX_LINE_LENGTH:,} characters."
+                )
+            if "\0" in line:
+                raise InputError(
+                    f"{self.name}: line {number} is not text, nor is the file xlsx or Parquet."
+                )
+        return [line.lstrip("\ufeff").rstrip("\x1a") for line in lines]
+
+
+def is_ordinary(chunk: str) -> bool:
+    """Return whether no line of `chunk` can need to be refused or cleaned."""
+    return len(chunk) < MAX_LINE_LENGTH and not any(mark in chunk for mark in "\0\ufeff\x1a")
+
 
 def as_text(name: str, file: IO[bytes], given: str | None) -> Text:
     """Prepare to read `file` as text, in the `given` encoding or else in a detected one."""
-    head, notes = file.read(2**16), []
+    head, notes = file.read(_HEAD_BYTES), []
     encoding = unicode_encoding(head)
+    if encoding == "utf-8-sig" and not given and b"\0" in head[:256]:
+        raise NotATraceError(f"{name}: is not text, nor is it xlsx or Parquet.")
     foreign = _scan(name, file)
     if given:
         try:
@@ -84,7 +109,7 @@ def _scan(name: str, file: IO[bytes]) -> list[bytes]:
     decoder, lines, words = codecs.getincrementaldecoder("utf-8")(), 0, list[bytes]()
     while True:
         chunk = file.read(_CHUNK_BYTES)
-        lines += max(chunk.count(b"\n"), chunk.count(b"\r"))
+        lines += max(chunk.count(b"\n"), chunk.count(b"\r") if b"\r" in chunk else 0)
         check_rows(name, lines)
         try:
             if not words:

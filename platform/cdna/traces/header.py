@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from cdna.documents.wording import quoted, suggestion
 from cdna.errors import InputError
-from cdna.traces.table import Cell, is_blank, text_of
+from cdna.traces.table import Cell, NotATraceError, Table, is_blank, text_of
 
 HEADER_ROWS = 50
 """How many rows at the top of a table are searched for its header."""
@@ -23,15 +24,16 @@ _SPELLINGS = {
     "logintime login startdate from t0",
     "end": "end endtime timeend endedat endat sessionend sessionendtime enddatetime endtimestamp "
     "endts tend acctstoptime stop stoptime finish finishtime ended disconnecttime logouttime "
-    "logout enddate until to t1",
+    "logout enddate until to t1 finishedat",
     "duration": "duration sessionduration acctsessiontime sessiontime",
     "time": "time timestamp datetime t ts eventtimestamp eventtime timesteptime timestep unixtime "
-    "epoch gpstime recordedat",
+    "epoch gpstime recordedat trackedat utctimestamp utctime",
     "status": "acctstatustype",
     "date": "date day",
     "lat": "lat latitude gpslat gpslatitude celllat",
     "lon": "lon longitude lng long gpslon gpslongitude celllon",
-    "position": "position location latlon latlng latlong latitudelongitude coordinates coords",
+    "position": "position location latlon latlng latlong latitudelongitude coordinates coords "
+    "lonlat lnglat longlat longitudelatitude geom geometry thegeom wkt centroid center",
     "x": "x vehiclex posx xpos xcoord xcoordinate easting",
     "y": "y vehicley posy ypos ycoord ycoordinate northing",
     "cell": "cell cellid ecgi eci cgi site siteid basestation basestationid bs bsid station "
@@ -62,6 +64,12 @@ _MEANING = {
     for field, spellings in _SPELLINGS.items()
     for rank, spelling in enumerate(spellings.split())
 }
+_LIST_ADVICE = "Add a first line such as id,lat,lon."
+_MAPPING_ADVICE = 'Say which title each field has, as in `columns="user=imsi,start=t0"`.'
+_HEADER_ADVICE = (
+    'Name the columns in order, as in `columns="user,start,end,lat,lon"`, or map them, as in '
+    '`columns="user=imsi,start=t0"`.'
+)
 _BRACKETED = re.compile(r"(.*?)[(\[](.*)[)\]]\W*", re.DOTALL)
 _UNIT_SUFFIX = re.compile(r"(.+?)[\W_]+(ms|s|sec|seconds|min|minutes|h|m|km|deg|utc|[kmg]?b|bytes)")
 
@@ -88,6 +96,7 @@ def squashed(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
+@lru_cache(maxsize=4096)
 def meaning(title: str) -> tuple[str, int, str] | None:
     """Return the field that a title names, the spelling's rank, and the unit in the title.
 
@@ -106,14 +115,17 @@ def known_titles(row: Sequence[Cell]) -> int:
     return len({found[0] for cell in row if (found := meaning(text_of(cell)))})
 
 
-def find_layout(name: str, head: Sequence[Sequence[Cell]], columns: str | None) -> Layout:
+def find_layout(
+    table: Table, head: Sequence[Sequence[Cell]], columns: str | None, is_list: bool
+) -> Layout:
     """Work out the layout of the table that begins with the rows `head`.
 
     `columns` is the user's option, if given. It either lists the columns in order, or has pairs of
-    the form `field=title`.
+    the form `field=title`. A list of sites or sellers has no such option.
     """
+    name = table.name
     if all(map(is_blank, head)):
-        raise InputError(f"{name}: the file is empty. A trace needs a header and a row.")
+        raise NotATraceError(f"{name}: the file is empty. It needs a header and a row.")
     if columns and "=" not in columns:
         return _in_order(name, head, [part.strip() for part in columns.split(",")])
 
@@ -122,16 +134,13 @@ def find_layout(name: str, head: Sequence[Sequence[Cell]], columns: str | None) 
     scores = [
         known_titles(row) + len(wanted & {squashed(text_of(cell)) for cell in row}) for row in head
     ]
-    if max(scores) < 2:
+    if max(scores) < (1 if is_list else 2):
         first = ", ".join(map(text_of, next(row for row in head if not is_blank(row))))
-        raise InputError(
-            f"{name}: no header found; the first row is {quoted(first)}. Name the columns in "
-            'order, as in `columns="user,start,end,lat,lon"`, or map them, as in '
-            '`columns="user=imsi,start=t0"`.'
-        )
+        advice = _LIST_ADVICE if is_list else _MAPPING_ADVICE if table.titled else _HEADER_ADVICE
+        raise NotATraceError(f"{name}: no header found; the first row is {quoted(first)}. {advice}")
     row = scores.index(max(scores))
     titles = [text_of(cell) for cell in head[row]]
-    return Layout(_recognise(name, titles, mapping), len(titles), row + 1)
+    return Layout(_recognise(name, titles, mapping, is_list), len(titles), row + 1)
 
 
 def _field(name: str) -> str:
@@ -158,20 +167,22 @@ def _in_order(name: str, head: Sequence[Sequence[Cell]], names: list[str]) -> La
         raise InputError("`columns=`: a field is named twice. Write - for a column to leave out.")
     width = max(map(len, head))
     if width < len(names):
-        raise InputError(
+        raise NotATraceError(
             f"{name}: `columns=` names {len(names)} columns, and the file has {width}."
         )
     return Layout(columns, width, 0)
 
 
-def _recognise(name: str, titles: list[str], mapping: dict[str, str]) -> dict[str, Column]:
+def _recognise(
+    name: str, titles: list[str], mapping: dict[str, str], is_list: bool
+) -> dict[str, Column]:
     """Find each field's column, from the user's `mapping` first and then from known titles."""
     columns: dict[str, Column] = {}
     for field, title in mapping.items():
         exact = [at for at, each in enumerate(titles) if each == title]
         found = exact or [at for at, each in enumerate(titles) if squashed(each) == squashed(title)]
         if not found:
-            raise InputError(
+            raise NotATraceError(
                 f"{name}: no column is called {quoted(title)}. {suggestion(title, titles)}"
             )
         known = meaning(title)
@@ -182,9 +193,10 @@ def _recognise(name: str, titles: list[str], mapping: dict[str, str]) -> dict[st
     best: dict[str, int] = {}
     for (field, rank, unit), at in sorted((known, at) for known, at in meanings if known):
         if best.get(field) == rank and field not in ("name", "time"):
+            choice = "" if is_list else f', or choose with `columns="{field}=TITLE"`'
             raise InputError(
                 f"{name}: two columns could be {field}: {quoted(columns[field].title)} and "
-                f'{quoted(titles[at])}. Rename one, or choose with `columns="{field}=TITLE"`.'
+                f"{quoted(titles[at])}. Rename one{choice}."
             )
         if field not in columns:
             columns[field], best[field] = Column(at, titles[at], unit), rank

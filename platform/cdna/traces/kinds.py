@@ -1,14 +1,14 @@
 """Deciding from a table's columns what kind of table it is, and which columns to read."""
 
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 
 from cdna.documents.wording import quoted
-from cdna.errors import InputError
 from cdna.traces.header import Column
+from cdna.traces.table import NotATraceError
 
 Columns = dict[str, Column]
 _POSITIONS = (("lat", "lon"), ("x", "y"), ("position",))
-_OF_PLACES = ("plan_gb", "market", "min_price", "reliability", "spare_gb", "energy_cost")
+_OF_SELLERS = ("plan_gb", "market", "min_price", "reliability", "spare_gb", "energy_cost")
 _TIMES = ("start", "end", "duration", "time", "date")
 _VOLUMES = ("bytes_up", "bytes_down", "gigawords_up", "gigawords_down")
 
@@ -22,20 +22,28 @@ class Kind(StrEnum):
     """Positions with no time, which are either sites or fixed sellers."""
 
 
-def classify(name: str, found: Columns, kind: Kind | None) -> tuple[Kind, Columns]:
+class Purpose(Enum):
+    """What a user gave a file as. A table of sites can also stand among the files of a trace."""
+
+    TRACE = auto()
+    SITES = auto()
+    SELLERS = auto()
+
+
+def classify(name: str, found: Columns, purpose: Purpose, strict: bool) -> tuple[Kind, Columns]:
     """Return the table's kind, and the columns to read by the field that each one fills.
 
-    Pass `Kind.PLACES` as `kind` to read the table as places, or None to let its columns decide.
+    `strict` is the setting `devices.strict_places`.
     """
     columns = dict(found)
-    if kind is None and "cell" in columns and not columns.keys() & {"user", *_TIMES}:
-        kind = Kind.PLACES
-    if kind == Kind.PLACES:
-        label = next(
-            (columns[field] for field in ("cell", "user", "name") if field in columns), None
-        )
-        kept = {field: columns[field] for field in _OF_PLACES if field in columns}
-        return kind, _position(name, columns) | kept | ({"cell": label} if label else {})
+    if purpose == Purpose.SELLERS:
+        return Kind.PLACES, _of_sellers(name, columns, strict)
+    if purpose == Purpose.SITES or ("cell" in columns and not columns.keys() & {"user", *_TIMES}):
+        label = next((columns[f] for f in ("cell", "user", "name") if f in columns), None)
+        position = _position(name, columns, Purpose.SITES)
+        if label is None:
+            raise NotATraceError(f"{name}: no column names the sites. Title one cell.")
+        return Kind.PLACES, position | {"cell": label}
 
     if "name" in columns:
         columns.setdefault("user", columns.pop("name"))
@@ -49,30 +57,52 @@ def classify(name: str, found: Columns, kind: Kind | None) -> tuple[Kind, Column
         # An accounting record is written when its session stops.
         columns["end" if "status" in columns and "end" not in columns and lasts else "start"] = time
     if kind == Kind.SESSIONS:
-        _require(name, columns, "user")
+        _require(name, columns, purpose, "user")
         if "duration" not in columns or not columns.keys() & {"start", "end"}:
-            _require(name, columns, "start", "end")
+            _require(name, columns, purpose, "start", "end")
     unused = {field for way in _POSITIONS for field in way}
     unused |= {"duration"} if columns.keys() >= {"start", "end"} else set()
     unused |= set(_VOLUMES) if "bytes" in columns else set()
-    placed = "cell" not in columns or any(columns.keys() >= set(way) for way in _POSITIONS)
-    position = _position(name, columns) if placed else {}
-    return kind, {
-        field: column for field, column in columns.items() if field not in unused
-    } | position
+    position = _position(name, columns, purpose) if _has_positions(columns) else {}
+    return kind, {f: column for f, column in columns.items() if f not in unused} | position
 
 
-def _position(name: str, columns: Columns) -> Columns:
+def _of_sellers(name: str, columns: Columns, strict: bool) -> Columns:
+    """Return the columns of a list of sellers, with its `id` or its `name`, which may repeat.
+
+    A `cell` is the seller's id if the table has positions and no other id. Otherwise it says where
+    the seller is.
+    """
+    kept = {field: columns[field] for field in _OF_SELLERS if field in columns}
+    position = _position(name, columns, Purpose.SELLERS) if _has_positions(columns) else {}
+    if "cell" in columns:
+        if position and not (strict and "user" in columns):
+            return position | kept | {"id": columns["cell"]}
+        kept["cell"] = columns["cell"]
+    labels = (("id", "user"), ("name", "name"), ("name", "cell"))
+    return position | kept | next(({to: columns[f]} for to, f in labels if f in columns), {})
+
+
+def _has_positions(columns: Columns) -> bool:
+    """Return whether the table gives positions, or must do so because it names no cells."""
+    return "cell" not in columns or any(columns.keys() >= set(way) for way in _POSITIONS)
+
+
+def _position(name: str, columns: Columns, purpose: Purpose) -> Columns:
     """Return the columns of the most complete way in which the table gives positions."""
     way = max(_POSITIONS, key=lambda way: sum(field in columns for field in way) / len(way))
-    _require(name, columns, *way)
+    _require(name, columns, purpose, *way)
     return {field: columns[field] for field in way}
 
 
-def _require(name: str, columns: Columns, *fields: str) -> None:
+def _require(name: str, columns: Columns, purpose: Purpose, *fields: str) -> None:
     if missing := [field for field in fields if field not in columns]:
-        raise InputError(
-            f"{name}: no column for {' and '.join(map(quoted, missing))}. A trace needs user, "
-            "start and end (or time), and lat,lon or x,y or cell. If it has another title, pass "
-            f'`columns="{missing[0]}=TITLE"`.'
+        advice = (
+            "A trace needs user, start and end (or time), and lat,lon or x,y or cell. If it has "
+            f'another title, pass `columns="{missing[0]}=TITLE"`.'
+            if purpose == Purpose.TRACE
+            else "Title the columns of its positions lat and lon, or x and y."
+        )
+        raise NotATraceError(
+            f"{name}: no column for {' and '.join(map(quoted, missing))}. {advice}"
         )

@@ -4,10 +4,11 @@ from cdna.errors import InputError
 from cdna.model.units import DAY_S
 
 MAX_FILE_BYTES = 2**31
-"""The largest size of a file. It also applies to a compressed file once that is unpacked."""
+"""The largest size of a file. It also applies to a compressed file or an archive, once unpacked."""
 MAX_ROWS = 20_000_000
 MAX_CELL_LENGTH = 131_072
 MAX_LINE_LENGTH = 2**24
+MAX_ARCHIVE_DEPTH, MAX_ARCHIVE_MEMBERS = 3, 200_000
 LONGEST_SESSION_S = 31 * DAY_S
 _MAX_PACK_RATIO, _SMALL_BYTES = 200, 2**26
 
@@ -25,6 +26,12 @@ def check_size(name: str, unpacked_bytes: int, packed_bytes: int | None = None) 
             f"{name}: unpacks to over {_MAX_PACK_RATIO} times its size, as no trace does. If it is "
             "one, unpack it first."
         )
+
+
+def check_members(name: str, members: int) -> None:
+    """Refuse the archive called `name` if it holds more than `MAX_ARCHIVE_MEMBERS` files."""
+    if members > MAX_ARCHIVE_MEMBERS:
+        raise InputError(f"{name}: holds over {MAX_ARCHIVE_MEMBERS:,} files. Unpack it first.")
 
 
 def check_rows(name: str, rows: int) -> None:

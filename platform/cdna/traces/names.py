@@ -1,6 +1,7 @@
 """Numbering the names of users, markets and cells in the order in which they are read."""
 
 import unicodedata
+from itertools import islice
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,8 +18,9 @@ class Names:
     """The numbers given to the users, the markets or the cells across all tables of a trace."""
 
     def __init__(self, noun: str, longest: int, default: str | None = None) -> None:
-        self._noun, self._longest, self._default = noun, longest, default
+        self._noun, self.longest, self._default = noun, longest, default
         self.number_of: dict[str, int] = {}
+        self._names: list[str] = []
 
     def number(self, cell: Cell) -> int:
         """Return the number of the name in `cell`, and assign the next one if the name is new.
@@ -30,17 +32,22 @@ class Names:
             return self.number_of[name]
         if names_nothing(name):
             return NONE if self._default is None else self.number(self._default)
-        if len(name) > self._longest:
-            raise InputError(
-                f"the {self._noun} {quoted(name)} has over {self._longest} characters."
-            )
-        return self.number_of.setdefault(unicodedata.normalize("NFC", name), len(self.number_of))
+        if len(name) > self.longest:
+            raise InputError(f"the {self._noun} {quoted(name)} has over {self.longest} characters.")
+        name = name if name.isascii() else unicodedata.normalize("NFC", name)
+        return self.number_of.setdefault(name, len(self.number_of))
 
-    def sorted(self, *columns: Ints) -> tuple[list[str], Ints]:
-        """Return the names that `columns` use, sorted, and each number's index in that list."""
+    def name(self, number: int) -> str:
+        """Return the name that has `number`, or an empty one for `NONE`."""
+        newest = islice(reversed(self.number_of), len(self.number_of) - len(self._names))
+        self._names += reversed(list(newest))
+        return "" if number == NONE else self._names[number]
+
+    def sorted(self, column: Ints) -> tuple[list[str], Ints]:
+        """Return the names that `column` uses, sorted, and each number's index there, or `NONE`."""
         met = list(self.number_of)
-        in_use = sorted(np.unique(np.concatenate(columns)).tolist(), key=met.__getitem__)
-        position = np.zeros(len(met), np.int64)
+        in_use = sorted(np.flatnonzero(np.bincount(column)).tolist(), key=met.__getitem__)
+        position = np.full(len(met), NONE)
         position[in_use] = np.arange(len(in_use))
         return [met[number] for number in in_use], position
 
@@ -51,9 +58,17 @@ class Namers(NamedTuple):
     user: Names
     market: Names
     cell: Names
+    seller: Names
+    """The ids or names in a list of sellers, before they become users' ids."""
 
     @classmethod
     def new(cls) -> Self:
         """Start an empty numbering, in which a missing market means the default market."""
         markets = Names("market", MAX_MARKET_LENGTH, DEFAULT_MARKET)
-        return cls(Names("user", MAX_ID_LENGTH), markets, Names("cell", MAX_ID_LENGTH))
+        users, cells, sellers = (Names(noun, MAX_ID_LENGTH) for noun in ("user", "cell", "seller"))
+        return cls(users, markets, cells, sellers)
+
+    def by_field(self) -> dict[str, Names]:
+        """Return the numbering of each field that holds names."""
+        labels = dict.fromkeys(("id", "name"), self.seller)
+        return {"user": self.user, "market": self.market, "cell": self.cell, **labels}

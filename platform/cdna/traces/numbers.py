@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from cdna.documents.wording import quoted
 from cdna.errors import InputError
 from cdna.numeric.arrays import Floats
 from cdna.traces.table import Cell, is_missing, narrow, text_of
+
+if TYPE_CHECKING:
+    from cdna.traces.blocks import Texts
 
 UNREADABLE = math.inf
 """The value of a cell that cannot be parsed. A missing value is NaN instead."""
@@ -53,39 +56,57 @@ class NumberColumn:
         self.title = title
         self.marks: set[str] = set()
         """The decimal marks that some cell shows beyond doubt."""
-        self._values = array("d")
-        self._doubtful: dict[int, str] = {}
+        self._values, self._doubts = array("d"), array("b")
+        """An ambiguous cell is held as a decimal, and its doubt is the code of its one mark."""
+        self._with_comma = ""
 
     def add(self, cell: Cell) -> None:
-        """Append a cell. If it is ambiguous, its text is kept to be resolved later."""
-        self._values.append(cell if type(cell) is float else self._parse(narrow(text_of(cell))))
+        """Append a cell."""
+        value, doubt = (cell, 0) if type(cell) is float else self._parse(narrow(text_of(cell)))
+        self._values.append(value)
+        self._doubts.append(doubt)
 
-    def _parse(self, text: str) -> float:
+    def extend(self, texts: "Texts") -> None:
+        """Append many cells, with the same result as `add` gives."""
+        values, (before, after) = texts.numbers(), texts.digits()
+        is_other = np.isnan(values)
+        ambiguous = (after == 3) & (before >= 1) & (before <= 3)
+        ambiguous[ambiguous] = abs(values[ambiguous]) >= 10.0 ** (before[ambiguous] - 1)
+        if ((after >= 0) & ~ambiguous & ~is_other).any():
+            self.marks.add(".")
+        doubts = ambiguous.astype(np.int8) * ord(".")
+        if is_other.any():
+            distinct, index = texts.take(is_other).distinct()
+            parsed = np.array([self._parse(narrow(text_of(text))) for text in distinct])
+            values[is_other], doubts[is_other] = parsed[index].T
+        self._values.frombytes(values.tobytes())
+        self._doubts.frombytes(doubts.tobytes())
+
+    def _parse(self, text: str) -> tuple[float, int]:
         if _PLAIN.fullmatch(text):
             self.marks.add(".")
-            return float(text)
+            return float(text), 0
         if _AMBIGUOUS.fullmatch(text):
-            self._doubtful[len(self._values)] = text
-            return math.nan
-        for mark, group in (".,", ",."):
+            if "," in text:
+                self._with_comma = self._with_comma or text
+            return any_number(text), ord(text[-4])
+        for mark in "," if _UNDER_ONE.fullmatch(text) else ".,":
             if (number := number_with(mark, text)) != UNREADABLE:
-                if mark in text or group in text:
+                if "." in text or "," in text:
                     self.marks.add(mark)
-                return number
-        return math.nan if is_missing(text) else UNREADABLE
+                return number, 0
+        return math.nan if is_missing(text) else UNREADABLE, 0
 
     def decimals(self) -> Floats:
         """Return the values of a column that never reaches a thousand, so 1,234 means 1.234."""
-        return self._settled(map(any_number, self._doubtful.values()))
+        return self._grouped_by("")
 
     def counts(self, name: str, table_marks: set[str]) -> Floats:
         """Return the values of a column of whole numbers, so 1,234 means 1234.
 
         If another cell of the column shows which decimal mark is in use, that mark decides instead.
         """
-        if self.marks:
-            return self.values(name, table_marks)
-        return self._settled(float(re.sub("[.,]", "", text)) for text in self._doubtful.values())
+        return self.values(name, table_marks) if self.marks else self._grouped_by(".,")
 
     def values(self, name: str, table_marks: set[str]) -> Floats:
         """Return the values, read with this column's decimal mark or else with the table's.
@@ -93,30 +114,27 @@ class NumberColumn:
         Raises `InputError` if a comma could still mark either decimals or thousands.
         """
         marks = self.marks or table_marks
-        with_comma = next((text for text in self._doubtful.values() if "," in text), None)
-        if with_comma and len(marks) != 1:
+        if self._with_comma and len(marks) != 1:
             raise InputError(
-                f"{name}: in {quoted(with_comma)} in column {quoted(self.title)}, the comma could "
-                "mark decimals or thousands. Save the file with decimal points and no groups."
+                f"{name}: in {quoted(self._with_comma)} in column {quoted(self.title)}, the comma "
+                "could mark decimals or thousands. Save the file with decimal points and no groups."
             )
-        mark = "," if marks == {","} else "."
-        return self._settled(number_with(mark, text) for text in self._doubtful.values())
+        return self._grouped_by("." if marks == {","} else ",")
 
-    def _settled(self, numbers: Iterable[float]) -> Floats:
-        """Return all the values, with `numbers` in place of the ambiguous cells."""
-        values = np.array(self._values)
-        values[list(self._doubtful)] = list(numbers)
+    def _grouped_by(self, marks: str) -> Floats:
+        """Return all the values. In an ambiguous cell, any of `marks` separates thousands."""
+        values, doubts = np.frombuffer(self._values), np.frombuffer(self._doubts, np.int8)
+        for mark in marks:
+            if (grouped := doubts == ord(mark)).any():
+                values = np.where(grouped, np.rint(values * 1000), values)
         return values
 
 
 class TermColumn(NumberColumn):
-    """A column of an order's terms, such as prices, which are chosen and are often under 1.
+    """A column of an order's terms, such as prices.
 
-    Here 0,125 has a decimal comma. NaN is no number, since a failed sum must not lift a limit.
+    Here NaN is no number, since a failed sum must not lift a limit.
     """
 
-    def _parse(self, text: str) -> float:
-        if _UNDER_ONE.fullmatch(text):
-            self.marks.add(",")
-            return number_with(",", text)
-        return UNREADABLE if text.lower() == "nan" else super()._parse(text)
+    def _parse(self, text: str) -> tuple[float, int]:
+        return (UNREADABLE, 0) if text.lower() == "nan" else super()._parse(text)

@@ -4,72 +4,112 @@ No single flat map can do that. So positions are grouped into regions that lie f
 projected around its own centre, and the regions are laid out of each other's range.
 """
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
-from pyproj import Proj
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from cdna.model.units import CENTRES_APART_M, FIRST_CENTRE_M
 from cdna.numeric.arrays import Bools, Floats, Ints
+from cdna.traces.regions import Region, flat_map
+from cdna.traces.sorting import few_distinct
 
 _EARTH_RADIUS_M = 6_371_000
 _CELL_M = 25_000
+_CELLS_A_RADIUS = _EARTH_RADIUS_M // _CELL_M + 1
 _GAP_M = 100_000
 
 
-def project(lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
+class Projected(NamedTuple):
+    """Positions in metres east and north, and the regions that lead back to degrees."""
+
+    x: Floats
+    y: Floats
+    regions: list[Region]
+
+
+def project(lat: Floats, lon: Floats) -> Projected:
     """Return metres east and north. The region with the most places is centred on the origin."""
-    places, place_of = np.unique(lat + 1j * lon, return_inverse=True)
-    points = _on_unit_sphere(places)
-    x, y, edge_m = np.empty(len(places)), np.empty(len(places)), None
-    for members in _regions(points * _EARTH_RADIUS_M):
-        px, py, pz = points[members].mean(axis=0)
+    lat, lon, place_of = _distinct(lat, lon)
+    x, y, edge_m = np.empty(len(lat)), np.empty(len(lat)), None
+    regions = []
+    for members in _regions(lat, lon):
+        px, py, pz = np.column_stack(list(_on_unit_sphere(lat[members], lon[members]))).mean(axis=0)
         centre = np.degrees([np.arctan2(pz, np.hypot(px, py)), np.arctan2(py, px)]).round(4)
-        east, y[members] = _flattened(places[members], *centre)
+        east, y[members] = flat_map(*centre)(lon[members], lat[members])
         x[members] = east if edge_m is None else east - east.min() + edge_m
         edge_m = x[members].max() + _GAP_M
-    return x[place_of], y[place_of]
+        centre_m = (float(x[members[0]] - east[0]), 0.0)
+        regions.append(Region.around(x[members], y[members], tuple(centre.tolist()), centre_m))
+    return Projected(x[place_of], y[place_of], regions)
 
 
-def project_in_isolation(lat: Floats, lon: Floats, is_own: Bools) -> tuple[Floats, Floats]:
+def project_in_isolation(lat: Floats, lon: Floats, is_own: Bools) -> Projected:
     """Return metres east and north, which positions in other regions cannot change.
 
     A region's centre is the whole degree of latitude and longitude that is nearest to most of its
     places. Each such centre has a fixed spot on the plane, far from all others. The places that
     `is_own` marks choose the centre, so that added sellers move nobody.
     """
-    places, place_of = np.unique(lat + 1j * lon, return_inverse=True)
-    votes = np.where(np.bincount(place_of, is_own) > 0, len(places) + 1, 1)
-    x, y = np.empty((2, len(places)))
-    for members in _regions(_on_unit_sphere(places) * _EARTH_RADIUS_M):
-        degrees, nearest = np.unique(places[members].round(), return_inverse=True)
-        centre = degrees[np.bincount(nearest, votes[members]).argmax()]
-        east, north = _flattened(places[members], centre.real, centre.imag)
-        x[members] = east + FIRST_CENTRE_M + (centre.imag + 180) % 360 * CENTRES_APART_M
-        y[members] = north + FIRST_CENTRE_M + (centre.real + 90) * CENTRES_APART_M
-    return x[place_of], y[place_of]
+    lat, lon, place_of = _distinct(lat, lon)
+    has_vote = np.zeros(len(lat), bool)
+    has_vote[place_of[is_own]] = True
+    regions = []
+    for members in _regions(lat, lon):
+        _, nearest = few_distinct(_keys(lat[members].round(), lon[members].round()))
+        votes = np.bincount(nearest, has_vote[members]) * len(lat) + np.bincount(nearest)
+        chosen = members[(nearest == votes.argmax()).argmax()]
+        middle = float(lat[chosen].round() + 0.0), float(lon[chosen].round() + 0.0)
+        east, north = flat_map(*middle).transform(lon[members], lat[members], inplace=True)
+        right_m, up_m = (
+            (middle[1] + 180) % 360 * CENTRES_APART_M,
+            (middle[0] + 90) * CENTRES_APART_M,
+        )
+        for axis, shift_m in ((east, right_m), (north, up_m)):
+            axis += FIRST_CENTRE_M
+            axis += shift_m
+        centre_m = FIRST_CENTRE_M + right_m, FIRST_CENTRE_M + up_m
+        regions.append(Region.around(east, north, middle, centre_m))
+        lon[members], lat[members] = east, north  # Overwriting the degrees saves memory.
+    return Projected(lon[place_of], lat[place_of], regions)
 
 
-def _on_unit_sphere(places: NDArray[np.complex128]) -> Floats:
-    """Return a row of x, y and z for each place, whose real part is its latitude."""
-    phi, lam = np.radians(places.real), np.radians(places.imag)
-    return np.column_stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)])
+def _keys(lat: Floats, lon: Floats) -> Ints:
+    """Return a key for each position to seven decimals. Keys sort by latitude, then longitude."""
+    return np.rint(lat * 1e7).astype(np.int64) * 2**33 + np.rint(lon * 1e7).astype(np.int64)
 
 
-def _flattened(places: NDArray[np.complex128], lat: float, lon: float) -> tuple[Floats, Floats]:
-    """Return how far east and north of `lat` and `lon` each place is, in metres."""
-    flat = Proj(f"+proj=stere +ellps=WGS84 +lat_0={lat} +lon_0={lon}")
-    east, north = flat(places.imag, places.real)
-    return east, north
+def _distinct(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Ints]:
+    """Return the different places, sorted, and the index of each position among them."""
+    keys = _keys(lat, lon)
+    order = np.argsort(keys)
+    keys.sort()
+    is_new = np.append(True, keys[1:] != keys[:-1])
+    keys[order] = np.cumsum(is_new) - 1
+    return lat[order[is_new]], lon[order[is_new]], keys
 
 
-def _regions(points_m: Floats) -> list[Ints]:
-    """Group the points whose grid cells touch. Return each group's indices, largest first."""
-    cells, cell_of = np.unique(np.floor(points_m / _CELL_M), axis=0, return_inverse=True)
+def _on_unit_sphere(lat: Floats, lon: Floats) -> Iterator[Floats]:
+    """Yield the x, the y and the z of the places."""
+    from_axis = np.cos(np.radians(lat))
+    yield from_axis * np.cos(np.radians(lon))
+    yield from_axis * np.sin(np.radians(lon))
+    yield np.sin(np.radians(lat))
+
+
+def _regions(lat: Floats, lon: Floats) -> list[Ints]:
+    """Group the places whose grid cells touch. Return each group's indices, largest first."""
+    keys, side = np.zeros(len(lat), np.int64), 2 * _CELLS_A_RADIUS
+    for axis in _on_unit_sphere(lat, lon):
+        keys *= side
+        keys += np.floor(axis * _EARTH_RADIUS_M / _CELL_M).astype(np.int64) + _CELLS_A_RADIUS
+    keys, cell_of = few_distinct(keys)
+    cells = np.column_stack(np.unravel_index(keys, (side,) * 3))
     one, other = KDTree(cells).query_pairs(1, p=np.inf, output_type="ndarray").T
     touching = coo_array((np.ones(len(one)), (one, other)), shape=(len(cells), len(cells)))
-    region = connected_components(touching, directed=False)[1][cell_of.ravel()]
+    region = connected_components(touching, directed=False)[1][cell_of]
     groups = np.split(np.argsort(region, kind="stable"), np.cumsum(np.bincount(region))[:-1])
     return sorted(groups, key=len, reverse=True)

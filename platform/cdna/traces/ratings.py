@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from cdna.documents.wording import quoted
 from cdna.errors import InputError
 from cdna.numeric.arrays import Floats
+from cdna.traces.files import DiskFile, files_at
 from cdna.traces.formats import tables_in
 from cdna.traces.header import HEADER_ROWS, squashed
 from cdna.traces.numbers import NumberColumn
@@ -48,18 +50,24 @@ def read_ratings(path: Path, scale: tuple[float, float], options: ReadOptions) -
     times = TimeColumn("time", "", options.time_format)
     lines = []
     rows = []
-    with tables_in(path, options) as tables:
-        table = next(tables)
+    with closing(_only_file(path).unpacked(strays=[])) as files:
+        if (file := next(files, None)) is None:
+            raise InputError(f"{path}: holds no file of ratings.")
+        table = next(tables_in(file.name, file.content, options))
         for line, cells in _body(table):
             rows.append([text_of(cell) for cell in cells])
             lines.append(line)
             ratings.add(cells[2])
             times.add(cells[3])
+        if next(files, None):
+            raise InputError(f"{path}: holds several files. Give the one with the ratings.")
     if not rows:
         raise InputError(f"{path}: has no ratings. It needs rows of {', '.join(FIELDS)}.")
     notes = list(table.notes)
     (time_s,), (low, high) = read_times(table.name, [times], None, notes), scale
-    share = (ratings.decimals() - low) / (high - low)
+    has_groups = max(abs(low), abs(high)) >= 1000
+    values = ratings.values(table.name, set()) if has_groups else ratings.decimals()
+    share = (values - low) / (high - low)
     problems = {
         0: (np.array([names_nothing(row[0]) for row in rows]), "is no id"),
         1: (np.array([names_nothing(row[1]) for row in rows]), "is no id"),
@@ -73,6 +81,12 @@ def read_ratings(path: Path, scale: tuple[float, float], options: ReadOptions) -
                 f"{quoted(rows[row][column])} {problem}."
             )
     return Ratings(rows, share, time_s, notes)
+
+
+def _only_file(path: Path) -> DiskFile:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Give the file with the ratings.")
+    return files_at(path, strays=[])[0]
 
 
 def _body(table: Table) -> Iterator[tuple[int, Sequence[Cell]]]:

@@ -1,56 +1,66 @@
 """Reading one or more files, and combining their tables into one trace."""
 
-from collections.abc import Sequence
-from pathlib import Path
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from cdna.documents.wording import quoted
+from cdna.documents.progress import OnProgress
+from cdna.documents.wording import plural, quoted
 from cdna.errors import InputError
+from cdna.model.units import iso_time
 from cdna.numeric.arrays import NONE, Bools, Floats
-from cdna.traces.formats import tables_in
-from cdna.traces.kinds import Kind
+from cdna.traces.clipping import clipped, needed_rows
+from cdna.traces.kinds import Kind, Purpose
 from cdna.traces.names import Namers
-from cdna.traces.places import fixed_sellers, place_cells
+from cdna.traces.places import account, checked, fixed_sellers, place_cells
 from cdna.traces.projection import project, project_in_isolation
-from cdna.traces.sessions import Reading, read_table
-from cdna.traces.table import ReadOptions
+from cdna.traces.regions import Region
+from cdna.traces.sessions import Reading
+from cdna.traces.sorting import maybe_repeated
+from cdna.traces.sources import SourceReader
+from cdna.traces.table import ReadOptions, Source
 from cdna.traces.times import check_time_format
 from cdna.traces.trace import EXAMPLES_KEPT, Sessions, Skip, Skipped, Trace
+from cdna.traces.window import ALL_TIME
 
 _ADVICE = {
     Skip.UNREADABLE_TIME: " Give the times' form with `time_format=`.",
     Skip.TOO_MANY_CELLS: " Quote the cells that hold the delimiter.",
-    Skip.BAD_POSITION: " Check that latitude and longitude are in degrees, and not swapped. If the "
-    'column names places, pass `columns="cell=TITLE"`.',
 }
 
 
-def read_trace(paths: Sequence[Path], options: ReadOptions | None = None) -> Trace:
-    """Read the files as one trace. Every row is used, or counted under a reason."""
+def read_trace(
+    paths: Sequence[Source],
+    options: ReadOptions | None = None,
+    on_progress: OnProgress = lambda done, total: None,
+) -> Trace:
+    """Read the files as one trace. Every row is used, or counted under a reason.
+
+    `on_progress` is told how many megabytes have been read.
+    """
     options, namers = options or ReadOptions(), Namers.new()
     check_time_format(options.time_format)
-    for_lists = ReadOptions(encoding=options.encoding, devices=options.devices)
+    reader, strict = SourceReader(namers, on_progress), options.devices.strict_places
+    for_lists = options._replace(columns=None, time_format=None)
 
-    def read(path: Path | None, how: ReadOptions, kind: Kind | None) -> list[Reading]:
-        if path is None:
-            return []
-        with tables_in(path, how) as tables:
-            return [read_table(table, how, namers, kind) for table in tables]
+    def listed(given: "Source | list[Source] | None", purpose: Purpose) -> list[Reading]:
+        sources = given if isinstance(given, list) else [] if given is None else [given]
+        return reader.read(sources, for_lists, purpose) if sources else []
 
-    readings = [reading for path in paths for reading in read(path, options, None)]
-    sites = [each for each in readings if each.kind == Kind.PLACES] + read(
-        options.sites, for_lists, Kind.PLACES
-    )
-    timed = [each for each in readings if each.kind != Kind.PLACES]
-    if not timed:
+    timed = reader.read(paths, options, Purpose.TRACE)
+    sites = [each for each in timed if each.kind == Kind.PLACES]
+    if not (timed := [each for each in timed if each.kind != Kind.PLACES]):
         raise InputError(
-            f"{paths[0]}: lists places, and no times. Give it beside a trace, as "
+            f"{sites[0].found.file}: lists places, and no times. Give it beside a trace, as "
             "`sellers=` or `sites=`."
         )
-    sellers = read(options.sellers, for_lists, Kind.PLACES)
-    return _combine(timed, sites, sellers, namers, options.devices.isolate_draws)
+    notes = reader.notes
+    sites = checked(sites + listed(options.sites, Purpose.SITES), namers.cell, strict, notes)
+    sellers = checked(listed(options.sellers, Purpose.SELLERS), namers.seller, strict, notes)
+    notes += account(sites, "site") + account(sellers, "fixed seller")
+    return _combine(timed, sites, sellers, namers, options, notes)
 
 
 def _combine(
@@ -58,48 +68,95 @@ def _combine(
     sites: list[Reading],
     sellers: list[Reading],
     namers: Namers,
-    isolate: bool,
+    options: ReadOptions,
+    notes: list[str],
 ) -> Trace:
     """Merge the tables into a trace that is in metres, sorted and free of duplicates.
 
-    With `isolate`, no user's position or name depends on who else is in the trace.
+    With `devices.isolate_draws`, no user's position or name depends on who else is in the trace.
     """
-    everything, skipped = [*timed, *sites, *sellers], dict[Skip, Skipped]()
-    notes = list(dict.fromkeys(note for reading in everything for note in reading.notes))
-    for reading in timed:
-        for reason, lines in reading.skipped.items():
-            _count(skipped, reason, reading.found.file, lines)
-    _name_lone_tracks(timed, namers, notes)
-    rows = Sessions.joined([reading.sessions for reading in timed])
-    if len(rows.user) == 0:
-        raise _nothing_to_replay(timed, skipped)
-    cell = np.concatenate([reading.cell for reading in timed])
-    place_cells(rows, cell, sites, namers, notes, isolate)
-    count = len(rows.user)
-    rows = Sessions.joined([rows, fixed_sellers(sellers, namers, notes, isolate)])
-    degrees = _to_metres(rows, _in_degrees(everything), count if isolate else None)
+    isolate = options.devices.isolate_draws
+    _name_lone_tracks(timed, namers)
+    timed = _in_window(timed, options)
+    notes += _notes([*timed, *sites, *sellers])
+    if (count := sum(len(each.lines) for each in timed)) == 0:
+        raise _nothing_to_replay(timed)
+    rows = Sessions.joined([*(r.sessions for r in timed), fixed_sellers(sellers, namers, isolate)])
+    place_cells(
+        rows, np.concatenate([r.cell for r in timed + sellers]), sites, namers, notes, isolate
+    )
+    in_degrees = _in_degrees([*timed, *sites, *sellers])
+    degrees, regions = _to_metres(rows, in_degrees, count if isolate else None)
 
     users, position = namers.user.sorted(rows.user)
     markets, market_position = namers.market.sorted(rows.market[:count])
-    known = np.isin(rows.market, rows.market[:count])
-    rows = rows._replace(
-        user=position[rows.user], market=np.where(known, market_position[rows.market], NONE)
-    )
-    rows, fixed = rows.take(np.arange(count)), rows.take(np.arange(count, len(rows.user)))
-    sizes = [len(reading.lines) for reading in timed]
-    is_track = np.repeat([reading.kind == Kind.TRACKS for reading in timed], sizes)
+    rows.user[:] = position[rows.user]
+    rows = rows._replace(market=np.append(market_position, NONE)[rows.market])
+    rows, fixed = rows.take(slice(count)), rows.take(slice(count, None))
+    is_track = _is_track(timed)
     duplicate = _duplicates(rows, is_track, np.concatenate([each.remainder for each in timed]))
-    for reading, found in zip(timed, np.split(duplicate, np.cumsum(sizes)[:-1]), strict=True):
-        _count(skipped, Skip.DUPLICATE, reading.found.file, reading.lines[found].tolist())
+    timed = [each.without(found, Skip.DUPLICATE) for each, found in _by_reading(timed, duplicate)]
+    skipped, tables = _skipped(timed), [each.described() for each in (*timed, *sites, *sellers)]
 
-    parts = (rows.take(~duplicate & ~is_track), rows.take(~duplicate & is_track), fixed)
-    sessions, tracks, fixed = (part.take(np.lexsort(part[::-1])) for part in parts)
-    skipped = {reason: skipped[reason] for reason in Skip if reason in skipped}
-    tables = [each.found for each in everything]
-    return Trace(users, markets, sessions, tracks, fixed, skipped, notes, tables, degrees)
+    def part(marks: Bools) -> Sessions:
+        return rows if marks.all() else rows.take(marks)
+
+    return Trace(
+        users,
+        markets,
+        clipped(part(~duplicate & ~is_track), options.window).in_order(),
+        part(~duplicate & is_track).in_order(),
+        fixed.in_order(),
+        skipped,
+        notes,
+        tables,
+        degrees,
+        regions,
+        options.window,
+        implied_points=sum(len(each.lines) - each.rows_used for each in timed),
+    )
 
 
-def _name_lone_tracks(timed: list[Reading], namers: Namers, notes: list[str]) -> None:
+def _notes(readings: list[Reading]) -> list[str]:
+    """Return the tables' notes. One that many tables have is given once, with their number."""
+    alike: dict[str, dict[str, None]] = {}
+    for reading in readings:
+        for note in reading.notes:
+            wording = re.sub(r'"[^"]*"|\d+', "", note.replace(reading.found.file, ""))
+            alike.setdefault(wording, {})[note] = None
+    notes: list[str] = []
+    for first, *others in alike.values():
+        more = f"{first} The like holds for {plural(len(others), 'more file')}."
+        notes += [more] if len(others) >= EXAMPLES_KEPT else [first, *others]
+    return notes
+
+
+def _in_window(timed: list[Reading], options: ReadOptions) -> list[Reading]:
+    """Skip the rows that have no bearing on the time to replay."""
+    if options.window == ALL_TIME or not any(len(reading.lines) for reading in timed):
+        return timed
+    rows = Sessions.joined([reading.sessions for reading in timed])
+    needed = needed_rows(rows, _is_track(timed), options.window, options.devices.track_gap_s)
+    if not needed.any():
+        raise InputError(
+            f"the trace runs from {iso_time(rows.start_ms.min() / 1000)} to "
+            f"{iso_time(rows.end_ms.max() / 1000)}, and has nobody between `since=` and `until=`."
+        )
+    return [each.without(~kept, Skip.OUTSIDE_WINDOW) for each, kept in _by_reading(timed, needed)]
+
+
+def _is_track(timed: list[Reading]) -> Bools:
+    """Mark the rows that belong to tracks, among the rows of all readings."""
+    return np.repeat([each.kind == Kind.TRACKS for each in timed], [len(r.lines) for r in timed])
+
+
+def _by_reading(timed: list[Reading], marks: Bools) -> Iterator[tuple[Reading, Bools]]:
+    """Pair each reading with its part of `marks`, which covers the rows of all readings."""
+    ends = np.cumsum([len(reading.lines) for reading in timed])
+    return zip(timed, np.split(marks, ends[:-1]), strict=True)
+
+
+def _name_lone_tracks(timed: list[Reading], namers: Namers) -> None:
     """Make each table that has no user column into one user.
 
     These users are numbered in the order of the tables' content, so file names do not matter.
@@ -116,7 +173,7 @@ def _name_lone_tracks(timed: list[Reading], namers: Namers, notes: list[str]) ->
         while f"track-{number}" in namers.user.number_of:
             number += 1
         reading.sessions.user[:] = namers.user.number(f"track-{number}")
-        notes.append(
+        reading.notes.append(
             f"{reading.found.file} has no user column, so it is one user, "
             f"{quoted(f'track-{number}')}."
         )
@@ -124,28 +181,36 @@ def _name_lone_tracks(timed: list[Reading], namers: Namers, notes: list[str]) ->
 
 def _to_metres(
     rows: Sessions, in_degrees: bool, own_rows: int | None
-) -> tuple[float, float, float, float] | None:
+) -> tuple[tuple[float, float, float, float] | None, list[Region]]:
     """Convert the positions to metres in place, and round them to millimetres.
 
-    Return their bounds as south, west, north and east if they were in degrees, and otherwise None.
-    If `own_rows` is given, each region is projected in isolation. It is the number of rows that
-    come before the fixed sellers.
+    Return their bounds as south, west, north and east (None unless they were in degrees), and their
+    regions. If `own_rows` is given, each region is projected in isolation. It is the number of rows
+    that come before the fixed sellers.
     """
-    placed, bounds = ~np.isnan(rows.y), None
-    if in_degrees and placed.any():
-        lat, lon = rows.y[placed].round(7), rows.x[placed].round(7)
+    has_position, bounds, regions = ~np.isnan(rows.y), None, []
+    placed = slice(None) if has_position.all() else has_position
+    if has_position.any() and not in_degrees:
+        regions = [Region.around(rows.x[placed], rows.y[placed])]
+    elif has_position.any():
+        lat, lon = (axis.round(7, out=axis) for axis in (rows.y[placed], rows.x[placed]))
         bounds = float(lat.min()), float(lon.min()), float(lat.max()), float(lon.max())
         if own_rows is None:
-            rows.x[placed], rows.y[placed] = project(lat, lon)
+            rows.x[placed], rows.y[placed], regions = project(lat, lon)
         else:
-            is_own = np.flatnonzero(placed) < own_rows
-            rows.x[placed], rows.y[placed] = project_in_isolation(lat, lon, is_own)
-    rows.x[:], rows.y[:] = rows.x.round(3) + 0.0, rows.y.round(3) + 0.0
-    return bounds
+            is_own = (np.arange(len(has_position)) < own_rows)[placed]
+            rows.x[placed], rows.y[placed], regions = project_in_isolation(lat, lon, is_own)
+    for axis in (rows.x, rows.y):
+        np.add(axis.round(3, out=axis), 0.0, out=axis)  # Adding 0 turns -0.0 into 0.0.
+    return bounds, regions
 
 
 def _duplicates(rows: Sessions, is_track: Bools, remainder: Floats) -> Bools:
     """Mark each session that repeats another, and each extra position of a user at one moment."""
+    duplicate = np.zeros(len(is_track), bool)
+    # Only the rows that share a user and a start with another need the full, slow comparison.
+    shared = maybe_repeated(rows.start_ms, rows.user)
+    rows, is_track, remainder = rows.take(shared), is_track[shared], remainder[shared]
     order = np.lexsort(
         (remainder, *rows[:3:-1], -rows.end_ms, rows.market, rows.user, rows.start_ms, is_track)
     )
@@ -157,19 +222,23 @@ def _duplicates(rows: Sessions, is_track: Bools, remainder: Floats) -> Bools:
         ]
         return np.asarray(np.all(equal, axis=0))
 
-    duplicate = np.zeros(len(order), bool)
-    duplicate[this] = same(is_track, rows.start_ms, rows.user, rows.market) & (
+    duplicate[shared[this]] = same(is_track, rows.start_ms, rows.user, rows.market) & (
         is_track[this] | same(*rows, remainder)
     )
     return duplicate
 
 
-def _count(skipped: dict[Skip, Skipped], reason: Skip, name: str, lines: list[int]) -> None:
-    """Add `lines` to the rows skipped for `reason`, and keep the first few as examples."""
-    if lines:
-        counted = skipped.setdefault(reason, Skipped())
-        counted.count += len(lines)
-        counted.first += [f"{name}:{line}" for line in lines[: EXAMPLES_KEPT - len(counted.first)]]
+def _skipped(readings: list[Reading]) -> dict[Skip, Skipped]:
+    """Count the skipped rows by reason, and keep the first few of each as examples."""
+    skipped: dict[Skip, Skipped] = {}
+    for reason in Skip:
+        for each in readings:
+            if lines := each.skipped.get(reason):
+                counted = skipped.setdefault(reason, Skipped())
+                counted.count += len(lines)
+                room = EXAMPLES_KEPT - len(counted.first)
+                counted.first += [f"{each.found.file}:{line}" for line in lines[:room]]
+    return skipped
 
 
 def _in_degrees(readings: list[Reading]) -> bool:
@@ -183,13 +252,17 @@ def _in_degrees(readings: list[Reading]) -> bool:
     return True in example
 
 
-def _nothing_to_replay(readings: list[Reading], skipped: dict[Skip, Skipped]) -> InputError:
+def _nothing_to_replay(readings: list[Reading]) -> InputError:
     """Build the error for a trace with no usable row, with advice on the commonest reason."""
-    names = ", ".join(reading.found.file for reading in readings)
-    if not skipped:
+    names = ", ".join(reading.found.file for reading in readings[:EXAMPLES_KEPT])
+    names += ", ..." * (len(readings) > EXAMPLES_KEPT)
+    if not (skipped := _skipped(readings)):
         return InputError(f"{names}: there is a header and no rows. A trace needs a session.")
     counts = ", ".join(
         f"{s.count} {reason} (first at {s.first[0]})" for reason, s in skipped.items()
     )
-    advice = _ADVICE.get(max(skipped, key=lambda reason: skipped[reason].count), "")
+    commonest = max(skipped, key=lambda reason: skipped[reason].count)
+    advice = _ADVICE.get(commonest, "")
+    if commonest == Skip.BAD_POSITION:
+        advice = next(r for r in readings if commonest in r.skipped).position_advice(True)
     return InputError(f"{names}: no row can be used: {counts}.{advice}")

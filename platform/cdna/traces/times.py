@@ -6,6 +6,8 @@ import warnings
 from array import array
 from datetime import UTC, date, datetime, time, timedelta
 from enum import IntEnum
+from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from dateutil import parser
@@ -16,6 +18,9 @@ from cdna.model.units import DAY_S
 from cdna.numeric.arrays import Bools, Floats
 from cdna.traces.numbers import UNREADABLE, any_number
 from cdna.traces.table import Cell, is_missing, narrow, text_of
+
+if TYPE_CHECKING:
+    from cdna.traces.blocks import Texts
 
 UNIT_S = {
     spelling: seconds
@@ -61,14 +66,34 @@ class TimeColumn:
         self._pattern = time_format if time_format and "%" in time_format else None
         self.values, self.kinds = array("d"), array("b")
         self.undecided: dict[int, str] = {}
+        self.is_used = True
+        """False for a column of dates that no time of day needs."""
 
     def add(self, cell: Cell) -> None:
         """Append a cell, parsed as far as is possible without seeing the other cells."""
-        value, kind = self._parse(cell)
+        value, kind = self._parse(cell, len(self.values))
         self.values.append(value)
         self.kinds.append(kind)
 
-    def _parse(self, cell: Cell) -> tuple[float, _Kind]:
+    def extend(self, texts: "Texts") -> None:
+        """Append many cells, with the same result as `add` gives."""
+        values = texts.instants()
+        kinds = np.full(len(values), _Kind.INSTANT, np.int8)
+        if self._pattern:
+            values[:] = math.nan
+        elif (rest := np.isnan(values)).any():
+            numbers = texts.take(rest).numbers()
+            is_compact = ((numbers >= 19e10) & (numbers < 21e10)) | (
+                (numbers >= 19e12) & (numbers < 21e12)
+            )
+            values[rest], kinds[rest] = np.where(is_compact, math.nan, numbers), _Kind.NUMBER
+        rest = np.isnan(values)
+        for row, text in zip(np.flatnonzero(rest).tolist(), texts.take(rest), strict=True):
+            values[row], kinds[row] = self._parse(text, len(self.values) + row)
+        self.values.frombytes(values.tobytes())
+        self.kinds.frombytes(kinds.tobytes())
+
+    def _parse(self, cell: Cell, row: int) -> tuple[float, _Kind]:
         if not isinstance(cell, str) and isinstance(cell, time | timedelta | date):
             return _from_object(cell)
         text = narrow(text_of(cell))
@@ -83,12 +108,12 @@ class TimeColumn:
         try:
             return _unix_s(datetime.fromisoformat(text)), _Kind.INSTANT
         except (ValueError, OverflowError):
-            self.undecided[len(self.values)] = text[:100]
+            self.undecided[row] = text[:100]
             return UNREADABLE, _Kind.INSTANT
 
     def has(self, kind: _Kind) -> Bools:
         """Return a mask of the cells that hold this kind of value."""
-        return np.asarray(np.array(self.kinds) == kind)
+        return np.asarray(np.frombuffer(self.kinds, np.int8) == kind)
 
 
 def check_time_format(time_format: str | None) -> None:
@@ -109,9 +134,12 @@ def read_times(
     cells that have only a time of day. Any guess that is made is added to `notes`.
     """
     clocks = _read_texts(name, columns, notes)
-    times = [np.array(column.values) for column in columns]
+    times = [np.frombuffer(column.values) for column in columns]
     _read_numbers(name, columns, times, notes)
-    if any(clock.any() for clock in clocks):
+    if not any(clock.any() for clock in clocks):
+        if dates is not None:
+            dates.is_used = False
+    else:
         if dates is not None:
             _read_texts(name, [dates], notes)
             days = np.array(dates.values)
@@ -128,10 +156,32 @@ def read_times(
 def _read_texts(name: str, columns: list[TimeColumn], notes: list[str]) -> list[Bools]:
     """Parse the cells that were kept as text. Return masks of the cells with a time but no date."""
     day_first = _day_comes_first(name, columns, notes)
+    first = next((text for column in columns for text in column.undecided.values()), None)
+    usual = first and _usual_pattern(first, day_first)
+
+    @cache
+    def parsed(text: str) -> tuple[float, _Kind]:
+        if (
+            usual
+            and (found := _by_pattern(text, usual))[0] != UNREADABLE
+            and found[0] > 366 * DAY_S
+        ):
+            return found
+        return _by_guessing(name, text, day_first)
+
     for column in columns:
         for row, text in column.undecided.items():
-            column.values[row], column.kinds[row] = _by_guessing(name, text, day_first)
+            column.values[row], column.kinds[row] = parsed(text)
     return [column.has(_Kind.CLOCK) for column in columns]
+
+
+def _usual_pattern(text: str, day_first: bool) -> str | None:
+    """Return the common pattern that `text` has, if any. It is ten times faster than guessing."""
+    order = ("%d", "%m", "%Y") if day_first else ("%m", "%d", "%Y")
+    dates = ["%Y/%m/%d", *(mark.join(order) for mark in "/.-")]
+    patterns = [f"{day} {clock}" for day in dates for clock in ("%H:%M:%S", "%H:%M")]
+    patterns.append("%a %b %d %H:%M:%S %z %Y")
+    return next((each for each in patterns if _by_pattern(text, each)[0] != UNREADABLE), None)
 
 
 def _day_comes_first(name: str, columns: list[TimeColumn], notes: list[str]) -> bool:

@@ -97,6 +97,7 @@ def mutated(content, chance):
     return content
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_no_damage_to_a_file_raises_anything_but_an_input_error(tmp_path, sample):

@@ -4,6 +4,7 @@ import pytest
 
 from cdna import InputError
 from cdna.model.events import Offer
+from cdna.traces.ratings import read_ratings
 from cdna.traces.reader import read_trace
 from cdna.traces.table import ReadOptions
 from tests.support.traces import CLEAN, orders, read, skipped
@@ -92,10 +93,22 @@ def test_fixed_sellers_offer_in_every_round_where_they_stand(tmp_path):
         )
     assert distance_m(rounds[0]["007"], rounds[0]["Café-1"]) == 0
     assert (trace.counts()["users"], trace.rows_read) == (3, 3)
-    assert "1 row with no usable position" in trace.notes[0]
+    assert "skipped: 1 no_position (first at" in trace.notes[0]
+    assert trace.found[1][4:] == (4, 3, {"no_position": 1})
 
 
 def test_sellers_in_metres_do_not_mix_with_a_trace_in_degrees(tmp_path):
     (tmp_path / "s.csv").write_text("x,y\n10,20\n")
     with pytest.raises(InputError, match=r"in degrees and .*s\.csv in metres"):
         read(tmp_path, CLEAN, sellers=tmp_path / "s.csv")
+
+
+def test_a_zero_before_a_comma_makes_it_a_decimal_mark(tmp_path):
+    trace = read(tmp_path, "user;start;end;x;y;plan_gb\na;0;60;0,125;7;0,500\n")
+    assert (trace.sessions.x[0], trace.sessions.plan_gb[0]) == (0.125, 0.5)
+
+
+def test_a_rating_on_a_large_scale_is_not_taken_for_a_decimal(tmp_path):
+    (tmp_path / "r.csv").write_text('a,b,"1,500",1774429200\n')
+    with pytest.raises(InputError, match="decimals or thousands"):
+        read_ratings(tmp_path / "r.csv", (0, 2000), ReadOptions())

@@ -99,7 +99,7 @@ def test_a_row_that_is_not_used_is_counted_under_its_reason(tmp_path, row, reaso
         ("user,start,end,x,y,role\na,0,60,0,0,boss\n", 'line 2: the role is "boss"'),
         ("user,start,end,x,y\na,0,60,NaN,0\n", "no row can be used: 1 no_position"),
         (CLEAN + '"open', "line 5 cannot be split"),
-        (b"PK\x03\x04 not a workbook", "not a readable xlsx workbook"),
+        (b"PK\x03\x04 not a workbook", "damaged or cut short"),
     ],
 )
 def test_a_file_that_cannot_be_used_is_refused_with_the_cause(tmp_path, content, message):

@@ -3,6 +3,7 @@ import math
 import pytest
 
 from cdna.traces.reader import read_trace
+from cdna.traces.window import Window
 from tests.support.traces import orders, read, skipped
 
 SELLING = {"devices": {"seller_share": 1}, "round_s": 100}
@@ -91,3 +92,30 @@ def test_sumos_degrees_are_not_taken_for_metres(shared, tmp_path, stated):
     text = (shared / "data/sumo-fcd.xml").read_text()
     tracks = read(tmp_path, text if stated else text[text.index("<fcd-export") :]).tracks
     assert math.dist(*zip(tracks.x[-2:], tracks.y[-2:], strict=True)) == pytest.approx(193, abs=1)
+
+
+def demands_gb(trace, **settings):
+    rounds = orders(trace, **settings).values()
+    return [found["a"].max_gb if "a" in found else 0 for found in rounds if found]
+
+
+def test_a_tracks_bytes_are_its_demand(shared):
+    path, measured = shared / "cases/files/track-with-bytes.csv", {"measured_demand": True}
+    trace = read_trace([path])
+    assert demands_gb(trace) == [0.1, 0.1]
+    assert demands_gb(trace, round_s=240, devices=measured) == [0.08, 0.08, 0.04]
+    assert demands_gb(trace, devices={"measured_demand": False}) != [0.1, 0.1]
+
+
+def test_no_measured_byte_is_lost_or_moved_into_a_window(tmp_path):
+    rows = "a,0,0,0,3e6,buyer\na,300,0,0,,buyer\na,450,0,0,1e6,buyer\na,900,0,0,5e6,buyer\n"
+    content = "user,time,x,y,bytes,role\n" + rows + "a,9000,0,0,7e6,buyer\n"
+    assert demands_gb(read(tmp_path, content)) == pytest.approx(
+        [0.003, 1 / 3e3, 0.005 + 2 / 3e3, 0.007], abs=1e-9
+    )
+    assert demands_gb(read(tmp_path, content, window=Window(0, 400_000))) == [0.003]
+
+
+def test_a_row_of_sums_is_no_user(tmp_path):
+    trace = read(tmp_path, "user,time,x,y\na,100,5,0\na,200,5,0\nTotal,300,10,0\n")
+    assert (trace.users, skipped(trace)) == (["a"], {"totals_row": 1})

@@ -1,78 +1,51 @@
 """File formats. Each reader produces tables, and is chosen by a file's content, not by its name."""
 
-import bz2
-import gzip
-import lzma
-import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO, Any
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import IO
 
-from cdna.documents.reading import unreadable
 from cdna.errors import InputError
-from cdna.traces.encoding import as_text
-from cdna.traces.formats import bonnmotion, delimited, json_lines, ns2, sumo
-from cdna.traces.limits import check_size
-from cdna.traces.table import ReadOptions, Table
+from cdna.traces.encoding import Text, as_text
+from cdna.traces.formats import (
+    bonnmotion,
+    delimited,
+    geojson,
+    geolife,
+    gnettrack,
+    gpx,
+    json_lines,
+    ns2,
+    ns3,
+    one_simulator,
+    sumo,
+    trips,
+)
+from cdna.traces.formats.columns import beginning
+from cdna.traces.header import HEADER_ROWS, find_layout
+from cdna.traces.kinds import Purpose, classify
+from cdna.traces.table import NotATraceError, ReadOptions, Table
 
-_PACKED: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
-    b"\xfd7zX": lzma.open,
-}
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
-_TEXT_FORMATS = (sumo, json_lines, ns2, bonnmotion)
-_CHUNK_BYTES = 2**22
+_FORMATS_WITH_OPTIONS = (gpx, geojson, json_lines, gnettrack, trips)
+"""These are tried first. Their `read` also takes the options and the purpose, and can decline."""
+_TEXT_FORMATS = (sumo, ns2, ns3, geolife, one_simulator, bonnmotion)
+_LIKE_A_PLAIN_TABLE = (bonnmotion,)
+"""The formats that a table of numbers can be mistaken for. Naming its columns rules them out."""
 
 
-@contextmanager
-def tables_in(path: Path, options: ReadOptions) -> Iterator[Iterator[Table]]:
-    """Open a file, unpack it if it is compressed, and provide an iterator over its tables.
+def tables_in(
+    name: str, file: IO[bytes], options: ReadOptions, purpose: Purpose = Purpose.TRACE
+) -> Iterator[Table]:
+    """Read `file` with the reader for its format. Text in no other format is read as delimited.
 
-    Rows are read on demand, so use them inside the `with` block.
+    Rows are read on demand, so `file` must stay open while they are used.
     """
-    try:
-        with ExitStack() as stack:
-            name, size = str(path), path.stat().st_size
-            file: IO[bytes] = stack.enter_context(path.open("rb"))
-            check_size(name, size)
-            if not path.is_file():
-                file, size = _copied(name, file, None, stack)
-            signature = file.read(4)
-            file.seek(0)
-            if unpack := next(
-                (how for mark, how in _PACKED.items() if signature.startswith(mark)), None
-            ):
-                file, _ = _copied(name, unpack(file), size, stack)
-            yield _tables(name, file, options)
-    except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
-        raise InputError(
-            f"{path}: is compressed, and damaged or cut short. Fetch it again."
-        ) from None
-    except OSError as error:
-        raise unreadable(path, error) from None
-
-
-def _copied(
-    name: str, source: IO[bytes], packed_bytes: int | None, stack: ExitStack
-) -> tuple[IO[bytes], int]:
-    """Copy `source` to a temporary file, in which readers can seek. Return it with its size."""
-    copy, size = stack.enter_context(TemporaryFile()), 0  # noqa: SIM115
-    while chunk := source.read(_CHUNK_BYTES):
-        size += copy.write(chunk)
-        check_size(name, size, packed_bytes)
-    copy.seek(0)
-    return copy, size
-
-
-def _tables(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[Table]:
-    """Read `file` with the reader for its format. Text in no other format is read as delimited."""
     signature = file.read(4)
     file.seek(0)
     if signature == _OLD_EXCEL:
-        raise InputError(f"{name}: an old or encrypted Excel file. Save it as plain xlsx or CSV.")
+        raise NotATraceError(
+            f"{name}: an old or encrypted Excel file. Save it as plain xlsx or CSV."
+        )
     if signature == _ZIP:
         from cdna.traces.formats.workbook import read_workbook
 
@@ -82,8 +55,33 @@ def _tables(name: str, file: IO[bytes], options: ReadOptions) -> Iterator[Table]
 
         return iter([read_parquet(name, file)])
     text = as_text(name, file, options.encoding)
-    in_order = options.columns and "=" not in options.columns
-    reader = next(
-        (each for each in _TEXT_FORMATS if not in_order and each.fits(text.head)), delimited
+    table = None if options.devices.strict_places else _as_in_release_1(text, options, purpose)
+    return iter([table or _in_its_format(text, options, purpose)])
+
+
+def _in_its_format(text: Text, options: ReadOptions, purpose: Purpose) -> Table:
+    ruled_out = _LIKE_A_PLAIN_TABLE if options.lists_columns else ()
+    readings: Iterator[Table | None] = chain(
+        (f.read(text, options, purpose) for f in _FORMATS_WITH_OPTIONS if f.fits(text.head)),
+        (f.read(text) for f in _TEXT_FORMATS if f not in ruled_out and f.fits(text.head)),
     )
-    return iter([reader.read(text)])
+    table = next(filter(None, readings), None)
+    return table._replace(titled=True) if table else delimited.read(text)
+
+
+def _as_in_release_1(text: Text, options: ReadOptions, purpose: Purpose) -> Table | None:
+    """Return the text as plain rows, if it has the columns for that, whatever else it may be."""
+    is_json = json_lines.fits(text.head)
+    if sumo.fits(text.head) or ns2.fits(text.head):
+        return None
+    if bonnmotion.fits(text.head) and not options.lists_columns:
+        return bonnmotion.read(text)._replace(titled=True)
+    try:
+        sample = json_lines.flat(text) if is_json else delimited.read(beginning(text))
+        head = [row for _, row in islice(sample.rows, HEADER_ROWS)]
+        columns = None if is_json and options.lists_columns else options.columns
+        layout = find_layout(sample, head, columns, purpose != Purpose.TRACE)
+        classify(text.name, layout.columns, purpose, strict=False)
+    except InputError:
+        return None
+    return json_lines.flat(text)._replace(titled=True) if is_json else delimited.read(text)

@@ -1,16 +1,21 @@
 """Reading JSON Lines or a single JSON list, with an object for each row."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import msgspec
 
 from cdna.errors import InputError
 from cdna.traces.encoding import Text
-from cdna.traces.table import UNPARSED, Cell, Table
+from cdna.traces.formats.columns import field_of
+from cdna.traces.formats.geometry import centre_of, type_of
+from cdna.traces.kinds import Purpose
+from cdna.traces.table import UNPARSED, Cell, NotATraceError, ReadOptions, Table
 
 _MOST_KEYS = 1000
+
+_Flatten = Callable[[object], dict[str, Any] | None]
 
 
 def fits(head: str) -> bool:
@@ -18,56 +23,87 @@ def fits(head: str) -> bool:
     return bool(re.match(r'(\s*(#|//|```).*\n)*\s*(\[\s*)?\{\s*"', head))
 
 
-def read(text: Text) -> Table:
+def read(text: Text, _options: ReadOptions, _purpose: Purpose) -> Table:
     """Return a table with a row for each object and a column for each key."""
-    return Table(text.name, "JSON Lines", _rows(text), text.notes)
+    return flat(text)._replace(rows=_rows(text, _with_geometry))
 
 
-def _rows(text: Text) -> Iterator[tuple[int, Sequence[Cell]]]:
+def flat(text: Text) -> Table:
+    """Return the same table as `read`, but take no nested GeoJSON geometry as a position."""
+    return Table(text.name, "JSON Lines", _rows(text, _flat), text.notes, is_json=True)
+
+
+def _rows(text: Text, flatten: _Flatten) -> Iterator[tuple[int, Sequence[Cell]]]:
     """Yield the header as row 0, and then a row for each object.
 
     The header has the keys of all the objects, because a writer may omit a key whose value is null.
     """
     keys: dict[str, None] = {}
-    for number, fields in _objects(text):
+    for number, fields in _objects(text, flatten):
         keys |= dict.fromkeys(fields or ())
         if len(keys) > _MOST_KEYS:
             raise InputError(
                 f"{text.name}: has over {_MOST_KEYS:,} different keys by row {number}."
             )
     if not keys:
-        raise InputError(
+        is_damaged = text.head.lstrip().startswith("[")
+        raise (InputError if is_damaged else NotATraceError)(
             f"{text.name}: is JSON, but has neither an object a line nor a list of them."
         )
     yield 0, list(keys)
-    for number, fields in _objects(text):
+    for number, fields in _objects(text, flatten):
         yield number, UNPARSED if fields is None else list(map(fields.get, keys))
 
 
-def _objects(text: Text) -> Iterator[tuple[int, dict[str, Any] | None]]:
+def _objects(text: Text, flatten: _Flatten) -> Iterator[tuple[int, dict[str, Any] | None]]:
     """Yield each row's number with its fields, or with None if the row is not a JSON object."""
     if text.head.lstrip().startswith("["):
-        listed = _parsed("".join(text.lines()))
-        yield from enumerate(map(_flat, listed if isinstance(listed, list) else ()), 1)
+        listed = parsed("".join(text.lines()))
+        yield from enumerate(map(flatten, listed if isinstance(listed, list) else ()), 1)
     else:
         numbered = enumerate(text.lines(), 1)
         yield from (
-            (number, _flat(_parsed(line.rstrip().rstrip(","))))
+            (number, flatten(parsed(line.rstrip().rstrip(","))))
             for number, line in numbered
             if line.strip()
         )
 
 
-def _parsed(document: str) -> object:
+def parsed(document: str) -> object:
     """Decode a JSON document, or return None if it is invalid."""
     try:
         return msgspec.json.decode(document)
     except (msgspec.DecodeError, RecursionError, UnicodeError):
         pass
-    try:  # Python's json module writes NaN for a missing number.
-        return msgspec.json.decode(re.sub(r":\s*NaN\b", ":null", document))
+    try:
+        return msgspec.json.decode(without_nan(document))
     except (msgspec.DecodeError, RecursionError, UnicodeError):
         return None
+
+
+def without_nan(document: str) -> str:
+    """Put null in place of NaN, which Python's json module writes for a missing number."""
+    return re.sub(r":\s*NaN\b", ":null", document)
+
+
+def _with_geometry(content: object) -> dict[str, Any] | None:
+    """Flatten an object. If it has no `lat` or `x` of its own, a nested geometry places it.
+
+    An object with `coordinates` and no GeoJSON type fixes no order, so that pair stays one cell.
+    """
+    fields = _flat(content)
+    if fields is None or not isinstance(content, dict):
+        return None
+    for key, value in content.items():
+        if not isinstance(value, dict) or "coordinates" not in value:
+            continue
+        if field_of(key) != "position" and key not in ("geo", "loc", "point"):
+            continue
+        if not type_of(value):
+            fields.setdefault("coordinates", _plain(value["coordinates"]))
+        elif not any(field_of(each) in ("lat", "x") for each in fields):
+            fields["lon"], fields["lat"] = centre_of(value)
+    return fields
 
 
 def _flat(content: object) -> dict[str, Any] | None:

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from xml.parsers import expat
 
-from cdna.errors import InputError
 from cdna.traces.encoding import Text
+from cdna.traces.formats.xml_elements import elements
 from cdna.traces.table import Cell, Table
 
+_MOVERS = ("vehicle", "person")
 _IN_DEGREES = re.compile(r'<fcd-output\.geo value="(true|1)"')
 
 
@@ -30,36 +30,10 @@ def _rows(text: Text) -> Iterator[tuple[int, Sequence[Cell]]]:
         0,
         ["user", "time (s)", *(("lon", "lat") if _IN_DEGREES.search(text.head) else ("x", "y"))],
     )
-    parser, time, tags = expat.ParserCreate(), None, set[str]()
-    found: list[tuple[int, Sequence[Cell]]] = []
-
-    def start(tag: str, fields: dict[str, str]) -> None:
-        nonlocal time
-        if not tags and tag != "fcd-export":
-            raise InputError(
-                f"{text.name}: is XML, but not SUMO's fcd-export. Run SUMO with --fcd-output."
-            )
-        tags.add(tag)
-        if tag == "timestep":
-            time = fields.get("time")
-        elif tag in ("vehicle", "person"):
+    for element in elements(text, "fcd-export", _MOVERS):
+        if element.tag in _MOVERS:
+            step, fields = element.parent, element.attributes
+            while step and step.tag != "timestep":
+                step = step.parent
             x, y = fields.get("x", fields.get("lon")), fields.get("y", fields.get("lat"))
-            found.append((parser.CurrentLineNumber, [fields.get("id"), time, x, y]))
-
-    def refuse(*_: object) -> None:
-        raise InputError(
-            f"{text.name}: declares XML entities, which are not expanded. Remove them."
-        )
-
-    parser.StartElementHandler, parser.EntityDeclHandler = start, refuse
-    try:
-        for line in text.lines():
-            parser.Parse(line)
-            yield from found
-            found.clear()
-        parser.Parse("", True)
-        yield from found
-    except (expat.ExpatError, UnicodeError) as error:
-        raise InputError(
-            f"{text.name}: not valid XML: {error}. Was the simulation cut short?"
-        ) from None
+            yield element.line, [fields.get("id"), step and step.attributes.get("time"), x, y]
