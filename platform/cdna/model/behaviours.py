@@ -6,7 +6,7 @@ from enum import IntEnum
 class Behaviour(IntEnum):
     """The ways in which a simulated user can behave.
 
-    The members from `ON_OFF` to `WASH_TRADING` are ways to cheat. The name of each, in lower case,
+    The members from `ON_OFF` to `WIDE_GANG` are ways to cheat. The name of each, in lower case,
     is the field of `CheatSettings` that gives its share of the users.
     """
 
@@ -19,7 +19,10 @@ class Behaviour(IntEnum):
     WHITEWASHING = 6
     NON_PAYING = 7
     WASH_TRADING = 8
-    HONEST = 9
+    FRESH_WASH_TRADING = 9
+    UNDER_REPORTING = 10
+    WIDE_GANG = 11
+    HONEST = 12
 
 
 CHEATING = tuple(Behaviour)[1:-1]

@@ -8,6 +8,7 @@ import numpy as np
 
 from cdna.model.behaviours import Behaviour
 from cdna.numeric.arrays import NONE, Floats, Ints, ranges
+from cdna.numeric.draws import Keys, draw
 from cdna.radio.path_loss import radio_of
 from cdna.settings import Settings
 from cdna.simulation.population import Population
@@ -40,16 +41,20 @@ def with_false_identities(
     # Rings and swarms fake trades to gain trust in every other spell, and cheat in the rest.
     meeting = ~returning & ((spell + population.gang[pieces.user]) % 2 == 0)
     first_spell = 0 if isolate else spell.min(initial=2**62)
-    washing = population.gang[steady.user] != NONE
+    in_gang, way = population.gang[steady.user] != NONE, population.behaviour[steady.user]
 
     def relocated(rows: Sessions) -> Sessions:
         return _at_gang_spots(rows, population.gang[rows.user], sessions, settings)
 
     leaders = pieces.take(meeting & (behaviour == Behaviour.SWARM))
     aliases = relocated(leaders._replace(sells=1 - leaders.sells))
+    fresh, identity = _cut(
+        steady.take(in_gang & (way == Behaviour.FRESH_WASH_TRADING)),
+        1000 * settings.round_s * settings.cheats.identity_rounds,
+    )
     parts = [
-        steady.take(~washing),
-        relocated(steady.take(washing)),
+        steady.take(~in_gang),
+        relocated(steady.take(in_gang & (way == Behaviour.WASH_TRADING))),
         pieces.take(~returning & ~meeting),
         relocated(pieces.take(meeting)),
         _renamed(pieces.take(returning), spell[returning] - first_spell, population),
@@ -57,25 +62,31 @@ def with_false_identities(
             _renamed(aliases, np.full(len(aliases.user), n), population)
             for n in range(settings.cheats.swarm_size)
         ),
+        _renamed(relocated(fresh), identity, population),
+        _spread(steady.take(in_gang & (way == Behaviour.WIDE_GANG)), population, settings),
     ]
     joined = Sessions.joined(parts)
     return joined.take(np.argsort(joined.start_ms, kind="stable"))
 
 
 def _form_gangs(sessions: Sessions, population: Population, settings: Settings) -> None:
-    """Group ring members and wash traders into gangs that each have a seller and some buyers.
+    """Group the cheats who fake trades into gangs that each have sellers and buyers.
 
-    A user who cannot be grouped stays alone: a ring member as a gang of one, and a wash trader with
+    A user who cannot be grouped stays alone: a ring member as a gang of one, and any other with
     no gang. Each swarm user is also a gang of one.
     """
     sells = np.bincount(sessions.user, sessions.sells - 0.5, len(population.keys)) > 0
     gang, formed = population.gang, 0
-    for behaviour in (Behaviour.RING, Behaviour.WASH_TRADING):
+    sizes = {
+        Behaviour.RING: settings.cheats.ring_size,
+        Behaviour.WASH_TRADING: 2,
+        Behaviour.FRESH_WASH_TRADING: 2,
+        Behaviour.WIDE_GANG: settings.cheats.wide_gang_size,
+    }
+    for behaviour, size in sizes.items():
         members = population.behaviour == behaviour
         sides = [np.flatnonzero(members & side) for side in (sells, ~sells)]
-        count = min(len(side) for side in sides)
-        if behaviour == Behaviour.RING:
-            count = min(count, max(int(members.sum()) // settings.cheats.ring_size, 1))
+        count = min(*map(len, sides), max(int(members.sum()) // size, 1))
         for side in sides if count else ():
             gang[side] = formed + np.arange(len(side)) % count
         formed += count
@@ -87,9 +98,13 @@ def _number_by_spot(population: Population, settings: Settings) -> None:
     """Renumber each gang by a spot on a grid that its first member's key picks."""
     members = np.flatnonzero(population.gang != NONE)
     _, first, gang = np.unique(population.gang[members], return_index=True, return_inverse=True)
-    hashes: Floats = (population.keys[members[first]] % 2**43).astype(float)
-    count = max(_grid(settings)[0] ** 2, 2 * len(first))
-    population.gang[members] = distinct_spots(hashes, count)[gang]
+    population.gang[members] = _spots(population.keys[members[first]], settings)[gang]
+
+
+def _spots(keys: Keys, settings: Settings) -> Floats:
+    """Return a different spot on the gangs' grid for each key."""
+    hashes: Floats = (keys % 2**43).astype(float)
+    return distinct_spots(hashes, max(_grid(settings)[0] ** 2, 2 * len(keys)))
 
 
 def _grid(settings: Settings) -> tuple[int, float]:
@@ -118,7 +133,36 @@ def _at_gang_spots(rows: Sessions, gang: Ints, everyone: Sessions, settings: Set
     else:
         line, place = np.divmod(gang, 32)
         x, y = np.median(everyone.x) + (place - 16) * step_m, everyone.y.max() + (line + 1) * step_m
-    return rows._replace(x=x + rows.sells * min(_APART_M, settings.market.range_m), y=y)
+    return rows._replace(x=x + _apart_m(rows, settings), y=y)
+
+
+def _spread(rows: Sessions, population: Population, settings: Settings) -> Sessions:
+    """Arrange wide gangs so that their members meet as many partners as honest neighbours do.
+
+    Each seller has a spot of its own, west of the other gangs. In each spell, each buyer visits
+    another of its gang's sellers. In `outside_share` of the spells, the whole gang stays where the
+    trace has it, and trades honestly with outsiders.
+    """
+    pieces, spell = _cut(rows, 1000 * settings.cheats.spell_s)
+    gang, host = population.gang[pieces.user], pieces.user.copy()
+    meets, visits = np.zeros(len(host), bool), draw(population.keys[host], "host", spell)
+    for number in np.unique(gang):
+        members = gang == number
+        if len(sellers := np.unique(pieces.user[members & (pieces.sells > 0)])):
+            buys = members & (pieces.sells == 0)
+            host[buys] = sellers[(visits[buys] * len(sellers)).astype(np.int64)]
+            outings = draw(population.keys[sellers[:1]], "outside", spell[members])
+            meets[members] = outings >= settings.cheats.outside_share
+    hosts, which = np.unique(host, return_inverse=True)
+    width, step_m = _grid(settings)
+    line, place = np.divmod(_spots(population.keys[hosts], settings)[which], width)
+    x, y = -(place + 1) * step_m + _apart_m(pieces, settings), _GRID_SOUTH_M + line * step_m
+    return pieces._replace(x=np.where(meets, x, pieces.x), y=np.where(meets, y, pieces.y))
+
+
+def _apart_m(rows: Sessions, settings: Settings) -> Floats:
+    """Return how far east of its spot each user stands."""
+    return rows.sells * min(_APART_M, settings.market.range_m)
 
 
 def _renamed(rows: Sessions, number: Ints, population: Population) -> Sessions:

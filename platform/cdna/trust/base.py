@@ -13,12 +13,17 @@ from cdna.trust.report_history import Feedback, ReportHistory
 class TrustModel(ABC):
     """Computes trust from recorded reports alone, so that an auditor can recompute it.
 
+    A subclass must define `standing`. It can also define `learn`, `add_user` and `trust`.
+
     A query must not change the model, and its answer for one user must not depend on which other
     users are in the same query.
     """
 
     saved_arrays: tuple[str, ...] = ()
-    """The attributes in which a subclass keeps arrays of its own. Checkpoints store these names."""
+    """The attributes in which a subclass keeps arrays of its own. Checkpoints store these names.
+
+    A plug-in may leave this empty. Its checkpoints then store all the reports instead.
+    """
 
     def __init__(self, settings: TrustSettings) -> None:
         self.settings = settings
@@ -39,6 +44,10 @@ class TrustModel(ABC):
     def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
         """Return the trust of `observers[n]` in `subjects[n]`. By default that is its standing."""
         return self.standing(subjects, time_s)
+
+    def vested_standing(self, users: Ints, time_s: float) -> Floats:
+        """Return each user's η or σ, before it is clamped. A plug-in's is always `standing`."""
+        return self.standing(users, time_s)
 
     def reliability(self, users: Ints) -> Floats:
         """Return the moving average of the reports on each user."""

@@ -1,4 +1,4 @@
-"""A trust model that withstands cheating. `docs/cheating.md` gives the reason for each rule.
+"""The evidence that both revisions of the hardened model keep, and the weights that they share.
 
 A report under `passing_share` is a complaint, and any other is praise. All evidence multiplies the
 prior's odds: praise raises them, and complaints lower them.
@@ -65,11 +65,9 @@ class _Rules(NamedTuple):
     """An author's complaints count half when this share of its reports is contradicted."""
     penalty_doubt: float = 1 / 3
     """An author's own odds are halved when this share of its reports is contradicted."""
-    trades_a_partner: float = 6.0
-    """A user's standing falls once the reports on it exceed this times `partners` squared."""
 
 
-class _Evidence(NamedTuple):
+class Evidence(NamedTuple):
     """All that the kernels read: the report history, this model's own rows, and its parameters."""
 
     users: Rows
@@ -79,10 +77,10 @@ class _Evidence(NamedTuple):
     rules: _Rules
 
 
-class HardenedTrust(TrustModel):
+class HardenedBase(TrustModel):
     """Weighs each report by its trade's size, its age and its author's record of reporting."""
 
-    saved_arrays = ("about_users", "about_pairs")
+    saved_arrays: tuple[str, ...] = ("about_users", "about_pairs")
 
     def __init__(self, settings: TrustSettings) -> None:
         super().__init__(settings)
@@ -98,30 +96,23 @@ class HardenedTrust(TrustModel):
 
     def learn(self, feedback: Sequence[Feedback]) -> None:
         """Count each of one round's reports as praise or as a complaint."""
+        self._count(feedback)
+
+    def _count(self, feedback: Sequence[Feedback]) -> tuple[Ints, Floats]:
+        """Do what `learn` does, and return what `ReportHistory.learn` returns."""
         numbers, reports = self.history.learn(feedback)
         self.about_pairs = grown(self.about_pairs, len(self.history.pairs))
         _learn(self._evidence(), numbers, reports)
+        return numbers, reports
 
-    def trust(self, observers: Ints, subjects: Ints, time_s: float) -> Floats:
-        """Return each observer's trust in its subject, in which their own trades count most."""
-        trust, order = np.empty(len(subjects)), np.argsort(subjects)
-        _trusts(self._evidence(), float(time_s), observers, subjects, order, trust)
-        return trust
-
-    def standing(self, users: Ints, time_s: float) -> Floats:
-        """Return the trust in each user from all reports, lowered if it looks like wash trading."""
-        standing = np.empty(len(users))
-        _standings(self._evidence(), float(time_s), users, standing)
-        return standing
-
-    def _evidence(self) -> _Evidence:
-        return _Evidence(
+    def _evidence(self) -> Evidence:
+        return Evidence(
             self.history.users, self.history.pairs, self.about_users, self.about_pairs, self._rules
         )
 
 
 @kernel
-def _learn(known: _Evidence, numbers: Ints, reports: Floats) -> None:
+def _learn(known: Evidence, numbers: Ints, reports: Floats) -> None:
     """Update the evidence with `reports`, whose pairs are `numbers`."""
     rules = known.rules
     for row, number in enumerate(numbers):
@@ -155,7 +146,7 @@ def _size_ratio(subject: Any, volume_gb: float) -> float:
 
 
 @inner
-def _weigh_complaints(known: _Evidence, subject: int) -> None:
+def _weigh_complaints(known: Evidence, subject: int) -> None:
     """Set the doubt of each complaint about `subject` to the share of its partners with none."""
     satisfied, complaining, number = 0, 0, known.users[subject].newest_pair
     while number != NONE:
@@ -193,19 +184,25 @@ def _selectivity(author: Any, pair: Any) -> float:
 
 
 @inlined
-def _complaint_at(known: _Evidence, number: int, time_s: float) -> float:
+def _complaint_at(known: Evidence, number: int, time_s: float) -> float:
     """Return the complaint of pair `number`, faded by the time since the pair's last report."""
     complaint = known.about_pairs[number].complaint
     age_s = max(time_s - known.pairs[number].time_s, 0.0)
     return float(complaint and complaint * math.exp2(-age_s / known.rules.complaint_half_life_s))
 
 
-@inner
-def _public_odds(known: _Evidence, subject: int, time_s: float) -> float:
-    """Return the odds that `subject` is trustworthy, from everyone's reports on it.
+@inlined
+def complaint_weight(known: Evidence, number: int, time_s: float) -> float:
+    """Return how much the complaint of pair `number` weighs with those who were not there."""
+    pair, author = known.about_pairs[number], known.about_users[known.pairs[number].author]
+    since = int(known.about_users[known.pairs[number].subject].partners - pair.partners_then)
+    weight = _influence(author, pair, known.rules) * _selectivity(author, pair)
+    return float(weight * known.rules.complaint_kept**since * _complaint_at(known, number, time_s))
 
-    The odds are lower if the subject's own complaints are often contradicted.
-    """
+
+@inner
+def praise_and_complaints(known: Evidence, subject: int, time_s: float) -> tuple[float, float]:
+    """Return the weighted sums of all praise of `subject`, and of all complaints about it."""
     rules, about = known.rules, known.about_users[subject]
     praise, complaints, number = 0.0, 0.0, known.users[subject].newest_pair
     while number != NONE:
@@ -213,56 +210,57 @@ def _public_odds(known: _Evidence, subject: int, time_s: float) -> float:
         influence, since = _influence(author, pair, rules), int(about.partners - pair.partners_then)
         praise += max(influence, rules.praise_floor) * pair.praise * rules.praise_kept**since
         if pair.complaint:
-            weight = influence * _selectivity(author, pair) * rules.complaint_kept**since
-            complaints += weight * _complaint_at(known, number, time_s)
+            complaints += complaint_weight(known, number, time_s)
         number = known.pairs[number].older_pair
+    return praise, complaints
+
+
+@inlined
+def odds_from(known: Evidence, subject: int, praise: float, complaints: float) -> float:
+    """Return the odds that `subject` is trustworthy, given these sums of reports on it.
+
+    The odds are lower if the subject's own complaints are often contradicted.
+    """
+    rules, about = known.rules, known.about_users[subject]
     up, down = 1 + rules.praise_weight * praise, 1 + rules.complaint_weight * complaints
     penalty = 1 + (about.doubt / (about.authored + 1) / rules.penalty_doubt) ** 4
     return float(rules.odds * up / (down**1.5 * penalty))
 
 
 @inner
-def _pair_factor(known: _Evidence, author: int, subject: int, time_s: float) -> float:
-    """Return the factor by which the reports of `author` on `subject` scale the two users' odds."""
+def public_odds(known: Evidence, subject: int, time_s: float) -> float:
+    """Return the odds that `subject` is trustworthy, from everyone's reports on it."""
+    praise, complaints = praise_and_complaints(known, subject, time_s)
+    return odds_from(known, subject, praise, complaints)
+
+
+@inlined
+def pair_of(known: Evidence, author: int, subject: int) -> int:
+    """Return the number of the pair with the reports of `author` on `subject`, or NONE."""
     number = known.users[author].newest_own_pair
     while number != NONE and known.pairs[number].subject != subject:
         number = known.pairs[number].older_own_pair
+    return int(number)
+
+
+@inner
+def _pair_factor(known: Evidence, author: int, subject: int, time_s: float) -> float:
+    """Return the factor by which the reports of `author` on `subject` scale the two users' odds."""
+    number = pair_of(known, author, subject)
     if number == NONE:
         return 1.0
     up = 1 + known.rules.own_praise_weight * known.about_pairs[number].praise
     return float(up / (1 + known.rules.own_complaint_weight * _complaint_at(known, number, time_s)))
 
 
-@kernel
-def _trusts(
-    known: _Evidence, time_s: float, observers: Ints, subjects: Ints, order: Ints, trust: Floats
-) -> None:
-    """Fill `trust` for each query. `order` groups them by subject, to reuse its public odds."""
-    current, public = NONE, 0.0
-    for query in order:
-        observer, subject = observers[query], subjects[query]
-        if subject != current:
-            current, public = subject, _public_odds(known, subject, time_s)
-        odds = public * _pair_factor(known, subject, observer, time_s)
-        # An observer who has complained lately trusts unproven users less. Odds above 1 stay
-        # above 1, so it never rejects a user for that alone.
-        unproven = 1 / (1 + (public / known.rules.proven_odds) ** 2)
-        wariness = 1 + known.rules.wariness * known.about_users[observer].grievance * unproven
-        odds = 1 + (odds - 1) / wariness if odds > 1 else odds / wariness
-        odds *= _pair_factor(known, observer, subject, time_s)
-        trust[query] = odds / (1 + odds)
-
-
-@kernel
-def _standings(known: _Evidence, time_s: float, users: Ints, standing: Floats) -> None:
-    """Fill `standing` for each of `users`.
-
-    Many trades with few partners lower the odds, so that two users who trade only with each other
-    draw no subsidy.
-    """
-    for query, user in enumerate(users):
-        allowed = known.rules.trades_a_partner * known.about_users[user].partners ** 2
-        odds = _public_odds(known, user, time_s)
-        if known.users[user].reports_on > allowed:
-            odds = max(odds * (allowed / known.users[user].reports_on) ** 4, min(odds, 0.5))
-        standing[query] = odds / (1 + odds)
+@inner
+def own_trust(known: Evidence, observer: int, subject: int, heard: float, time_s: float) -> float:
+    """Return the observer's trust, from the odds that it has `heard` and the two users' trades."""
+    odds = heard * _pair_factor(known, subject, observer, time_s)
+    # An observer who has complained lately trusts unproven users less. Odds above 1 stay above 1,
+    # so it never rejects a user for that alone.
+    unproven = 1 / (1 + (heard / known.rules.proven_odds) ** 2)
+    wariness = 1 + known.rules.wariness * known.about_users[observer].grievance * unproven
+    odds = 1 + (odds - 1) / wariness if odds > 1 else odds / wariness
+    odds *= _pair_factor(known, observer, subject, time_s)
+    return float(odds / (1 + odds))
