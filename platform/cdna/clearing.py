@@ -131,7 +131,7 @@ def clear(snapshot: Snapshot, scheme: str = "distributed", price: float | None =
     """
     if not isinstance(snapshot, Snapshot):
         raise InputError("clear takes a snapshot. Make one with cdna.load_snapshot(path or dict).")
-    SCHEMES.named(scheme)
+    SCHEMES.load(scheme)
     if price is not None:
         if scheme != "centralized":
             raise InputError(f"the {scheme} scheme sets its own prices. Leave the price out.")

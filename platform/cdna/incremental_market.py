@@ -16,11 +16,13 @@ from cdna.documents.wording import quoted
 from cdna.errors import InputError
 from cdna.market.neighbours import cell_width_m
 from cdna.market.network import Network, build_network
+from cdna.market.pair_gains import gains_between, with_gains
 from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
 from cdna.market.snapshot_format import BuyerEntry, SellerEntry
 from cdna.market.tables import GIVEN_OF_BUYER, GIVEN_OF_SELLER
 from cdna.model.records import Side
-from cdna.numeric.arrays import NONE, Ints
+from cdna.numeric.arrays import NONE, Floats, Ints
+from cdna.radio.protocol import Places
 from cdna.schemes.seller_prices import outcome_of
 from cdna.settings import MarketSettings
 from cdna.solvers.incremental import changes
@@ -28,6 +30,7 @@ from cdna.solvers.incremental.party_index import PartyIndex
 from cdna.solvers.incremental.workspace import lay_out
 
 _GIVEN_FIELDS = attrgetter(*GIVEN_OF_BUYER), attrgetter(*GIVEN_OF_SELLER)
+_NO_GAINS = np.empty(0)
 
 
 class Market:
@@ -140,10 +143,20 @@ class Market:
             own.rows[row] = (*_GIVEN_FIELDS[side](entry), 0.0, 0.0, 0.0)
             if isinstance(entry, SellerEntry):
                 self._workspace.rules.availability[row] = entry.availability or 1
-            return link(self._workspace, row, others.around(entry.x, entry.y))
+            candidates = others.around(entry.x, entry.y)
+            return link(self._workspace, row, candidates, self._gains(side, entry, candidates))
 
         self._change(attempt)
         self._sides[side].add(name, entry.x, entry.y)
+
+    def _gains(self, side: Side, entry: BuyerEntry | SellerEntry, candidates: Ints) -> Floats:
+        """Return a new party's gain with each of the other side's rows `candidates`."""
+        if self._base.overrides.gain_db is None:
+            return _NO_GAINS
+        new = Places([str(entry.id)], np.array([entry.x]), np.array([entry.y]))
+        others = self._sides[1 - side].places(candidates)
+        buyers, sellers = (new, others) if side == Side.BUYER else (others, new)
+        return gains_between(self._base, buyers, sellers).ravel()
 
     def _snapshot(self) -> Snapshot:
         """Return the current parties as a snapshot, as if every channel were open."""
@@ -152,8 +165,9 @@ class Market:
         buyer = self._buyers.renumbering(len(base.buyers.id))[base.overrides.buyer]
         seller = self._sellers.renumbering(len(base.sellers.id))[base.overrides.seller]
         kept = (buyer != NONE) & (seller != NONE)
-        terms = ("availability", "trust_in_seller", "trust_in_buyer")
-        return replace(
+        terms = ("availability", "trust_in_seller", "trust_in_buyer", "gain_db")
+        columns = ((name, getattr(base.overrides, name)) for name in terms)
+        now = replace(
             base,
             buyers=Buyers(
                 list(sides[0].row_of), **{n: sides[0].rows[n][buyers] for n in GIVEN_OF_BUYER}
@@ -164,9 +178,10 @@ class Market:
                 availability=self._workspace.rules.availability[sellers],
             ),
             overrides=Overrides(
-                buyer[kept], seller[kept], *(getattr(base.overrides, n)[kept] for n in terms)
+                buyer[kept], seller[kept], **{n: c[kept] for n, c in columns if c is not None}
             ),
         )
+        return with_gains(now)
 
     def _matched(self, network: Network) -> Ints:
         """Return the matched links, as numbered in a `network` built from the current market."""

@@ -1,14 +1,16 @@
 import random
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import cdna
+from cdna.market.pair_gains import with_gains
 from cdna.market.snapshot_format import snapshot_to_dict
 from cdna.simulation.markets import city, random_market
 from cdna.solvers.incremental import workspace
-from tests.support.markets import checker_of, pair, snapshots
+from tests.support.markets import checker_of, pair, shadowed, snapshots
 
 
 class Churn:
@@ -38,7 +40,7 @@ class Churn:
         snapshot = cdna.load_snapshot(self._document)
         for table in (snapshot.sellers, snapshot.overrides):
             table.availability[:, list(self._closed)] = 0
-        return snapshot
+        return with_gains(snapshot)
 
     def assert_sound(self):
         result, checker = self.market.clearing().to_dict(), checker_of(self.expected())
@@ -53,6 +55,7 @@ class Churn:
         return result
 
 
+@pytest.mark.slow
 @given(snapshots(), st.integers(0, 999))
 def test_after_any_changes_the_market_is_feasible_and_truthful_about_stability(snapshot, seed):
     churn = Churn(snapshot, seed)
@@ -62,6 +65,19 @@ def test_after_any_changes_the_market_is_feasible_and_truthful_about_stability(s
     assert snapshot_to_dict(churn.market.snapshot()) == snapshot_to_dict(churn.expected())
 
 
+@pytest.mark.parametrize("spare", [1, 16_384])
+def test_each_pair_keeps_its_gain_while_others_come_and_go(monkeypatch, spare):
+    monkeypatch.setattr(workspace, "_SPARE_PAIRS", spare)
+    churn = Churn(shadowed(random_market(1), interference_range_m=700), seed=1)
+    for _ in range(60):
+        churn.step()
+        tables, anew = churn.market._workspace.tables, cdna.clear(churn.expected()).network.tables
+        kept, due = (np.sort(t.links["q_max"][t.all_links()]) for t in (tables, anew))
+        assert kept.tolist() == due.tolist()
+    churn.assert_sound()
+
+
+@pytest.mark.slow
 def test_a_market_that_outgrows_its_room_loses_nothing(monkeypatch):
     monkeypatch.setattr(workspace, "_SPARE_PARTIES", 1)
     monkeypatch.setattr(workspace, "_SPARE_PAIRS", 1)
@@ -71,6 +87,7 @@ def test_a_market_that_outgrows_its_room_loses_nothing(monkeypatch):
         assert churn.assert_sound()["stable"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "side_m"),
     [

@@ -1,8 +1,12 @@
 """Small markets, written by hand or drawn by Hypothesis with varied settings."""
 
+from dataclasses import replace
+
+import msgspec
 from hypothesis import strategies as st
 
 from cdna import load_snapshot
+from cdna.market.pair_gains import with_gains
 from cdna.market.reference_check import ReferenceCheck
 from cdna.market.snapshot_format import snapshot_to_dict
 
@@ -20,8 +24,14 @@ def pair(buyer=(), seller=(), link=(), **fields):
     }
 
 
+def shadowed(snapshot, **settings):
+    """Return `snapshot` under the shadowing model, with these settings changed too."""
+    settings = msgspec.structs.replace(snapshot.settings, radio="shadowing", **settings)
+    return replace(snapshot, settings=settings)
+
+
 def checker_of(snapshot):
-    return ReferenceCheck(snapshot_to_dict(snapshot))
+    return ReferenceCheck(snapshot_to_dict(with_gains(snapshot)))
 
 
 _position = st.integers(0, 18).map(lambda step: step * 50.0)
@@ -63,6 +73,7 @@ def snapshots(draw, buyers=6, sellers=3, channels=3, **fixed_settings):
             "availability": availability,
             "trust_in_seller": _trust,
             "trust_in_buyer": _trust,
+            "gain_db": st.sampled_from([None, 0, -300, -12.5, 20]),
         },
     )
     buyers = [draw(_buyer) | {"id": f"b{n}"} for n in range(draw(st.integers(1, buyers)))]
@@ -77,6 +88,7 @@ def snapshots(draw, buyers=6, sellers=3, channels=3, **fixed_settings):
         "benefit_share": draw(st.sampled_from([1, 1, 0.2, 3])),
         "search": draw(st.sampled_from(["warm_start", "full"])),
         "isolate_groups": draw(st.booleans()),
+        "radio": draw(st.sampled_from(["path_loss", "shadowing"])),
     } | fixed_settings
     parts = {"buyers": buyers, "sellers": sellers, "links": links, "settings": settings}
     return load_snapshot({"channels": channels, **parts})

@@ -80,6 +80,7 @@ def _sellers_in_range(
         figures = {
             "seller": snapshot.sellers.id[j],
             "distance_m": float(distance_m[j]),
+            **({"gain_db": float(rules.gain_db[number])} if len(rules.gain_db) else {}),
             "uncovered_s": float(max(late_s, 0) + max(early_s, 0)),
             "capacity": float(availability * pair["capacity"]),
             "capacity_needed": c_min,
@@ -98,7 +99,10 @@ def _sellers_in_range(
 
 def _sentence(reason: Reason, figures: dict[str, Any], threshold: float) -> str:
     short = figures["capacity_needed"] - figures["capacity"]
-    return (_BEST + _ENDINGS[reason]).format(**figures, short=short, threshold=threshold)
+    sentence = _BEST + _ENDINGS[reason]
+    if reason == Reason.CAPACITY_TOO_LOW and figures.get("gain_db"):
+        sentence += " The pair's gain was {gain_db:+.1f} dB, relative to path loss."
+    return sentence.format(**figures, short=short, threshold=threshold)
 
 
 def _limits(snapshot: Snapshot, at: int, seller: dict[str, Any], result: dict[str, Any]) -> str:

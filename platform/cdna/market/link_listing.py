@@ -69,7 +69,8 @@ def _link_pair(
     if not in_range(rules.radio, dx * dx + dy * dy):
         pair.capacity = 0.0
         return free
-    pair.capacity = capacity(rules.radio, dx * dx + dy * dy)
+    gain_db = rules.gain_db[number] if len(rules.gain_db) else 0.0
+    pair.capacity = capacity(rules.radio, dx * dx + dy * dy, gain_db)
 
     end, best_share, gb_per_bit = free, 0.0, buyer.duration_s * rules.radio.gb_per_bit
     for channel in range(tables.channels):

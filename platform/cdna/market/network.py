@@ -9,7 +9,8 @@ import numpy as np
 from cdna.errors import InputError
 from cdna.market.groups import find_groups
 from cdna.market.link_listing import availability, link_buyers, prepare_sellers
-from cdna.market.neighbours import Points, find_neighbours, grid_of
+from cdna.market.neighbours import Neighbours, Points, find_neighbours, grid_of
+from cdna.market.pair_gains import gains_by_pair, with_gains
 from cdna.market.snapshot import Snapshot
 from cdna.market.strips import cut_into_strips
 from cdna.market.tables import (
@@ -38,6 +39,7 @@ class Network:
     """A snapshot, with everything that can be derived from it before any matching is chosen."""
 
     snapshot: Snapshot
+    """The snapshot, with the gains that its radio model gave."""
     tables: MarketTables
     rules: LinkRules
     buyer_number: Ints
@@ -79,7 +81,8 @@ def build_network(snapshot: Snapshot, open_channels: Bools | None = None) -> Net
     `open_channels` has a flag for each channel. By default, all channels are open.
 
     Raises:
-        InputError: if the market has more than `MAX_PAIRS` pairs or `MAX_LINKS` links in range.
+        InputError: if the market has more than `MAX_PAIRS` pairs or `MAX_LINKS` links in range,
+            or if its radio model is missing or gives a wrong answer.
     """
     buyers, sellers, radio = snapshot.buyers, snapshot.sellers, radio_of(snapshot.settings)
     with threads_for(len(buyers.id)) as parallel_map:
@@ -94,11 +97,12 @@ def build_network(snapshot: Snapshot, open_channels: Bools | None = None) -> Net
                 f"the market has {most_links:,} links in range, and the limit is {MAX_LINKS:,}. "
                 "Use fewer channels, or split the market."
             )
+        snapshot = with_gains(snapshot)
         tasks = (
             lambda: _rows(buyers, GIVEN_OF_BUYER, BUYER, grid.point),
             lambda: _rows(sellers, GIVEN_OF_SELLER, SELLER, others.point),
             lambda: near.reverse(len(sellers.id)),
-            lambda: _link_rules(snapshot, grid.point, others.point),
+            lambda: _link_rules(snapshot, near, grid.point, others.point),
         )
         buyer_rows, seller_rows, near_seller, rules = parallel_map(lambda task: task(), tasks)
         if open_channels is not None:
@@ -135,7 +139,9 @@ def _rows(table: Any, given: tuple[str, ...], kind: np.dtype[np.void], order: In
     return np.ascontiguousarray(columns.T).view(kind).reshape(-1)
 
 
-def _link_rules(snapshot: Snapshot, buyer_number: Ints, seller_number: Ints) -> LinkRules:
+def _link_rules(
+    snapshot: Snapshot, near: Neighbours, buyer_number: Ints, seller_number: Ints
+) -> LinkRules:
     settings, overrides = snapshot.settings, snapshot.overrides
     start = offsets(np.bincount(overrides.buyer, minlength=len(buyer_number)))
     return LinkRules(
@@ -147,6 +153,7 @@ def _link_rules(snapshot: Snapshot, buyer_number: Ints, seller_number: Ints) -> 
         np.ones(snapshot.channels, bool),
         snapshot.sellers.availability.take(seller_number, axis=0),
         seller_number,
+        gains_by_pair(overrides, near, buyer_number, seller_number),
         start[buyer_number],
         start[buyer_number + 1],
         overrides.seller,

@@ -7,6 +7,7 @@ prices by bisection. It shares no code with the solver, so the two cannot share 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, product
 from types import SimpleNamespace
 from typing import Any
@@ -26,6 +27,8 @@ class Link:
     q_min: float
     q_max: float
     availability: float
+    carried: float
+    """What the link would carry in the buyer's stay, if its channel were always free."""
 
     @property
     def key(self) -> tuple[str, str, int]:
@@ -71,7 +74,8 @@ def distance(buyer: SimpleNamespace, seller: SimpleNamespace) -> float:
 class ReferenceCheck:
     """Checks results against the rules of one market.
 
-    The snapshot must have every field filled in, as `snapshot_to_dict` returns it.
+    The snapshot must have every field filled in, as `snapshot_to_dict` returns it. Its radio
+    model is not run, so each pair's gain must be among its `links`, where `with_gains` puts it.
     """
 
     def __init__(self, snapshot: Mapping[str, Any]) -> None:
@@ -79,10 +83,16 @@ class ReferenceCheck:
         self.buyers = [SimpleNamespace(**buyer) for buyer in snapshot["buyers"]]
         self.sellers = [SimpleNamespace(**seller) for seller in snapshot["sellers"]]
         self._terms = {(terms["buyer"], terms["seller"]): terms for terms in snapshot["links"]}
-        everything = product(self.buyers, self.sellers, range(snapshot["channels"]))
-        self.usable = {link.key: link for parts in everything if (link := self._link(*parts))}
+        self._channels: int = snapshot["channels"]
+        self._prices: dict[tuple[Link, ...], float] = {}
 
-    def _link(self, buyer: SimpleNamespace, seller: SimpleNamespace, channel: int) -> Link | None:
+    @cached_property
+    def usable(self) -> dict[tuple[str, str, int], Link]:
+        """Every usable link of the market, by its key."""
+        everything = product(self.buyers, self.sellers, range(self._channels))
+        return {link.key: link for parts in everything if (link := self.link(*parts))}
+
+    def link(self, buyer: SimpleNamespace, seller: SimpleNamespace, channel: int) -> Link | None:
         """Return the link between two parties on `channel`, or None if it is not usable."""
         settings, d = self.settings, distance(buyer, seller)
         default = {"availability": seller.availability, "trust_in_seller": 1, "trust_in_buyer": 1}
@@ -90,6 +100,7 @@ class ReferenceCheck:
         trust = terms["trust_in_seller"], terms["trust_in_buyer"]
         a = terms["availability"][channel]
         gain = settings.antenna_gain * max(d, 1) ** -settings.path_loss_exponent
+        gain *= 10 ** ((terms.get("gain_db") or 0) / 10)
         c = math.log2(1 + settings.transmit_snr * gain)
         c_min = math.log2(1 + 10 ** (buyer.min_sinr_db / 10))
         k = settings.bandwidth_mhz * 1e6 / 8e9
@@ -104,7 +115,8 @@ class ReferenceCheck:
             and q_min <= self.spare(seller)
             and min(trust) > settings.trust_threshold
         )
-        return Link(buyer, seller, channel, *trust, q_min, q_max, a) if usable else None
+        carried = c * buyer.duration_s * k
+        return Link(buyer, seller, channel, *trust, q_min, q_max, a, carried) if usable else None
 
     def spare(self, seller: SimpleNamespace) -> float:
         """Return the most GB that `seller` can sell: its offer or half its plan, up to the cap."""
@@ -119,9 +131,11 @@ class ReferenceCheck:
 
     def price(self, served: Sequence[Link]) -> float:
         """Return the price of the seller that serves these links, or infinity if it has none."""
-        price = self._asked(served)
-        within = all(price <= self.ceiling(link.buyer) * (1 + 1e-11) for link in served)
-        return price if within else math.inf
+        if (key := tuple(served)) not in self._prices:
+            ceiling = min(self.ceiling(link.buyer) for link in served) * (1 + 1e-11)
+            price = self._asked(served, min(ceiling, 1e9))
+            self._prices[key] = price if price <= ceiling else math.inf
+        return self._prices[key]
 
     def ceiling(self, buyer: SimpleNamespace) -> float:
         """Return the highest price at which `buyer` can take a seller's own price."""
@@ -130,26 +144,34 @@ class ReferenceCheck:
             return float(min(ceiling, self.settings.offload_value / buyer.subsidy))
         return ceiling
 
-    def _asked(self, served: Sequence[Link]) -> float:
-        """Return what the seller would ask for these links if their buyers had no ceilings."""
+    def _asked(self, served: Sequence[Link], highest: float) -> float:
+        """Return what the seller asks for these links. Above `highest` it may return infinity."""
+        seller = served[0].seller
+        price = max(self._balanced(served), (seller.min_price or 0) / seller.revenue_share)
+        if price == math.inf or seller.energy_cost == 0 or self.gain(served, price) >= 0:
+            return float(price)
+        # The gain can rise and fall again with the price, so walk up to its first root.
+        while self.gain(served, price * 1.002) < 0:
+            price *= 1.002
+            if price > highest:
+                return math.inf
+        return _bisect(lambda p: self.gain(served, p) >= 0, price, price * 1.002)
+
+    def _balanced(self, served: Sequence[Link]) -> float:
+        """Return the lowest price at which the seller's supply meets these links' demand."""
         seller, trust = served[0].seller, _mean_trust(served)
+        spare, most = self.spare(seller), sum(link.q_max for link in served)
+        if 0 < most <= spare:  # Usually every buyer takes all that its link can carry.
+            price: float = trust / (seller.revenue_share * (plan(seller) - most))
+            if all(link.volume(price) == link.q_max for link in served):
+                return price
 
         def met(price: float) -> bool:
             supply = max(plan(seller) - trust / (seller.revenue_share * price), 0)
             demand = sum(link.volume(price) for link in served)
-            return bool(demand <= min(supply, self.spare(seller)) + 1e-13)
+            return bool(demand <= min(supply, spare) + 1e-13)
 
-        if not met(1e9):
-            return math.inf
-        price = max(_bisect(met, 1e-12, 1e9), (seller.min_price or 0) / seller.revenue_share)
-        if seller.energy_cost == 0 or self.gain(served, price) >= 0:
-            return price
-        # The gain can rise and fall again with the price, so walk up to its first root.
-        while self.gain(served, price * 1.002) < 0:
-            price *= 1.002
-            if price > 1e9:
-                return math.inf
-        return _bisect(lambda p: self.gain(served, p) >= 0, price, price * 1.002)
+        return _bisect(met, 1e-12, 1e9) if met(1e9) else math.inf
 
     def gain(self, served: Sequence[Link], price: float) -> float:
         """Return how much better off serving these links at `price` leaves their seller."""
@@ -215,35 +237,35 @@ class ReferenceCheck:
                 yield "the primary operator loses money"
 
     def blocking(self, result: Mapping[str, Any], slack: float = TOLERANCE) -> list[Link]:
-        """Return the links that block a feasible `result`.
-
-        A link counts only if its buyer and its seller both pass their thresholds by more than
-        `slack`.
-        """
+        """Return the links that block a feasible `result`, with `slack` as in `blocks`."""
         matching = [self.usable[_key(match)] for match in result["matches"]]
-        utility: dict[str, float] = {}
-        gain: dict[str, float] = {}
-        for seller in self.sellers:
-            if served := [match for match in matching if match.seller is seller]:
-                price = self.price(served)
-                gain[seller.id] = self.gain(served, price)
-                utility |= {match.buyer.id: match.utility(price) for match in served}
+        unused = (link for link in self.usable.values() if link not in matching)
+        return [link for link in unused if self.blocks(link, matching, slack)]
 
-        def blocks(link: Link) -> bool:
-            others = [match for match in matching if match.buyer is not link.buyer]
-            evicted = [match for match in others if self.conflict(link, match)]
-            if any(match.seller is not link.seller for match in evicted):
-                return False
-            served = [link, *(m for m in others if m.seller is link.seller and m not in evicted)]
-            price, margin = self.price(served), self.settings.switch_margin
-            return (
-                price < math.inf
-                and link.utility(price) - utility.get(link.buyer.id, 0) > margin + slack
-                and self.gain(served, price) - gain.get(link.seller.id, 0)
-                > (margin if evicted else 0) + slack
-            )
+    def blocks(self, link: Link, matching: Sequence[Link], slack: float = TOLERANCE) -> bool:
+        """Return whether an unused `link` blocks a feasible `matching`.
 
-        return [link for link in self.usable.values() if link not in matching and blocks(link)]
+        Its buyer and its seller must both pass their thresholds by more than `slack`. A match can
+        be left out if it does not conflict with the link, and its seller serves neither party.
+        """
+        others = [match for match in matching if match.buyer is not link.buyer]
+        evicted = [match for match in others if self.conflict(link, match)]
+        if any(match.seller is not link.seller for match in evicted):
+            return False
+        served = [link, *(m for m in others if m.seller is link.seller and m not in evicted)]
+        price, margin = self.price(served), self.settings.switch_margin
+        if price == math.inf:
+            return False
+        gain, utility = self.gain(served, price), link.utility(price)
+        if before := _served_by(link.seller, matching):
+            gain -= self.gain(before, self.price(before))
+        for own in (match for match in matching if match.buyer is link.buyer):
+            utility -= own.utility(self.price(_served_by(own.seller, matching)))
+        return bool(utility > margin + slack and gain > (margin if evicted else 0) + slack)
+
+
+def _served_by(seller: SimpleNamespace, matching: Sequence[Link]) -> list[Link]:
+    return [match for match in matching if match.seller is seller]
 
 
 def _key(match: Mapping[str, Any]) -> tuple[str, str, int]:

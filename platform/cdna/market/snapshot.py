@@ -48,7 +48,7 @@ class Sellers:
 
 @dataclass(frozen=True, eq=False)
 class Overrides:
-    """The pairs of a buyer and a seller that have their own availability and trust.
+    """The pairs of a buyer and a seller that have their own availability, trust or gain.
 
     Parties are given as positions in the snapshot, and the pairs are sorted by buyer and then by
     seller. Any other pair has its seller's availability, and a trust of 1 in both directions.
@@ -59,6 +59,11 @@ class Overrides:
     availability: Floats
     trust_in_seller: Floats
     trust_in_buyer: Floats
+    gain_db: Floats | None = None
+    """Each pair's gain relative to path loss, or NaN where the radio model is to give it.
+
+    It is None if no pair has a gain, so that a market under `path_loss` needs no room for them.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,3 +75,5 @@ class Snapshot:
     buyers: Buyers
     sellers: Sellers
     overrides: Overrides
+    radio_seed: int = 0
+    """The seed of the radio model's random draws."""

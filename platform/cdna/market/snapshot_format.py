@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -19,6 +19,7 @@ from cdna.errors import InputError
 from cdna.market.snapshot import Buyers, Overrides, Sellers, Snapshot
 from cdna.model.ranges import Channels, Coordinate, Credits, Decibels, Gigabytes, Id, Seconds, Share
 from cdna.numeric.arrays import Floats
+from cdna.radio.gains import MAX_GAIN_DB
 from cdna.settings import MarketSettings
 
 
@@ -55,13 +56,14 @@ class SellerEntry(Strict, frozen=True):
 
 
 class LinkEntry(Strict, frozen=True):
-    """One item of `links` in a snapshot's JSON, which sets a pair's own availability and trust."""
+    """One item of `links` in a snapshot's JSON, with a pair's own availability, trust and gain."""
 
     buyer: Id | int
     seller: Id | int
     availability: list[Share] | None = None
     trust_in_seller: Share = 1.0
     trust_in_buyer: Share = 1.0
+    gain_db: Annotated[float, Meta(ge=-MAX_GAIN_DB, le=MAX_GAIN_DB)] | None = None
 
 
 class Document(Strict, frozen=True):
@@ -72,6 +74,7 @@ class Document(Strict, frozen=True):
     buyers: tuple[BuyerEntry, ...] = ()
     sellers: tuple[SellerEntry, ...] = ()
     links: tuple[LinkEntry, ...] = ()
+    radio_seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
     version: Literal[1] = 1
 
 
@@ -103,7 +106,9 @@ def _columns(document: Document) -> Snapshot:
     buyers = _buyers(document.buyers)
     sellers = _sellers(document.sellers, document.channels)
     overrides = _overrides(document.links, buyers, sellers)
-    return Snapshot(document.channels, document.settings, buyers, sellers, overrides)
+    return Snapshot(
+        document.channels, document.settings, buyers, sellers, overrides, document.radio_seed
+    )
 
 
 def _buyers(entries: Sequence[BuyerEntry]) -> Buyers:
@@ -140,11 +145,13 @@ def _overrides(entries: Sequence[LinkEntry], buyers: Buyers, sellers: Sellers) -
         raise InputError(
             f"duplicate link between {quoted(twice.buyer)} and {quoted(twice.seller)}. Keep one."
         )
-    trust = _numbers(entries, Overrides, besides={"buyer", "seller", "availability"})
+    trust = _numbers(entries, Overrides, besides={"buyer", "seller", "availability", "gain_db"})
+    has_gains = any(entry.gain_db is not None for entry in entries)
     return Overrides(
         buyer=buyer[order],
         seller=seller[order],
         availability=_availability(entries, sellers.availability[seller], "links")[order],
+        gain_db=np.array([e.gain_db for e in entries], float)[order] if has_gains else None,
         **{name: column[order] for name, column in trust.items()},
     )
 
@@ -179,10 +186,13 @@ def snapshot_to_dict(snapshot: Snapshot) -> dict[str, Any]:
         columns = {field.name: plain(getattr(table, field.name)) for field in fields(table)}
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    buyers, sellers, links = map(entries, (snapshot.buyers, snapshot.sellers, snapshot.overrides))
-    for party in (*buyers, *sellers):
-        for name in party.keys() & {"max_gb", "max_price", "spare_gb", "min_price"}:
-            party[name] = party[name] if math.isfinite(party[name]) else None
+    overrides = snapshot.overrides
+    if overrides.gain_db is None:
+        overrides = replace(overrides, gain_db=np.full(len(overrides.buyer), np.nan))
+    buyers, sellers, links = map(entries, (snapshot.buyers, snapshot.sellers, overrides))
+    for entry in (*buyers, *sellers, *links):
+        for name in entry.keys() & {"max_gb", "max_price", "spare_gb", "min_price", "gain_db"}:
+            entry[name] = entry[name] if math.isfinite(entry[name]) else None
     for link in links:
         link["buyer"] = snapshot.buyers.id[link["buyer"]]
         link["seller"] = snapshot.sellers.id[link["seller"]]
@@ -192,4 +202,5 @@ def snapshot_to_dict(snapshot: Snapshot) -> dict[str, Any]:
         "buyers": buyers,
         "sellers": sellers,
         "links": links,
+        "radio_seed": snapshot.radio_seed,
     }

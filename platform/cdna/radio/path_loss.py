@@ -1,9 +1,16 @@
-"""The path-loss radio model, in which a link's capacity depends only on its length."""
+"""The path-loss radio model, in which a link's capacity depends only on its length.
+
+Every other model gives each pair a gain relative to this one.
+"""
 
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from cdna.numeric.arrays import Floats
 from cdna.numeric.kernels import kernel
+from cdna.radio.protocol import Pairs
 from cdna.settings import MarketSettings
 
 BITS_PER_GB = 8e9
@@ -37,10 +44,20 @@ def radio_of(settings: MarketSettings) -> Radio:
     )
 
 
+def path_loss(pairs: Pairs) -> Floats:
+    """Return a gain of 0 dB for every pair."""
+    return np.zeros(len(pairs))
+
+
 @kernel
-def capacity(radio: Radio, distance_squared: float) -> float:
+def capacity(radio: Radio, distance_squared: float, gain_db: float) -> float:
     """Return a link's capacity in bit/s/Hz (eq. 1). A link shorter than 1 m counts as 1 m long."""
     squared = max(distance_squared, 1.0)
     if radio.path_loss_exponent == 4:  # In this usual case, multiplying is several times faster.
-        return math.log2(1 + radio.snr_at_1_m / (squared * squared))
-    return math.log2(1 + radio.snr_at_1_m * squared ** (-radio.path_loss_exponent / 2))
+        snr = radio.snr_at_1_m / (squared * squared)
+    else:
+        snr = radio.snr_at_1_m * squared ** (-radio.path_loss_exponent / 2)
+    if gain_db == 0:
+        return math.log2(1 + snr)
+    # A capacity of 0 means out of range, so even the weakest signal must not be rounded to it.
+    return math.log1p(snr * 10 ** (gain_db / 10)) / math.log(2)

@@ -39,6 +39,8 @@ class LinkRules(NamedTuple):
     """How often each channel is free, with a row for each seller and a column for each channel."""
     seller_number: Ints
     """Each seller's position in the snapshot, which is how `override_seller` refers to it."""
+    gain_db: Floats
+    """The gain of each row in the table of pairs. It is empty if the snapshot has no gains."""
     override_start: Ints
     """For each buyer, its first row in the last four arrays, which hold the `Overrides`."""
     override_end: Ints

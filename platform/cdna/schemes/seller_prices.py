@@ -54,7 +54,8 @@ def _overall(split: Floats, surplus: Floats) -> float:
     """Return the one ψ that would move as much money as the groups' own do together."""
     if len(split) and split.min() == split.max():
         return float(split[0])
-    return float(split @ surplus / surplus.sum()) if surplus.sum() else 0.0
+    # A dot product would start BLAS's threads, which then spin and take a core from other work.
+    return float((split * surplus).sum() / surplus.sum()) if surplus.sum() else 0.0
 
 
 def _links_of_buyers_priced_out(tables: MarketTables) -> Ints:
@@ -62,6 +63,8 @@ def _links_of_buyers_priced_out(tables: MarketTables) -> Ints:
     if np.isinf(tables.buyers["ceiling"]).all():
         return np.empty(0, np.int64)
     links = tables.all_links()
+    if not (is_priced_out := tables.links["priced_out"][links] != 0).any():
+        return np.empty(0, np.int64)
     buyer = tables.links["buyer"][links]
-    affordable = np.bincount(buyer, tables.links["priced_out"][links] == 0)
+    affordable = np.bincount(buyer, ~is_priced_out)
     return np.asarray(links[affordable[buyer] == 0])

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from cdna.documents.wording import quoted
 from cdna.model.behaviours import CHEATING
 from cdna.numeric.arrays import Floats
-from cdna.settings import Settings
+from cdna.settings import DeviceSettings, Settings
+from cdna.simulation.bidders import has_followers
 from cdna.simulation.scatter import at_a_cell
 from cdna.traces.trace import Sessions, Trace
 
@@ -26,12 +28,29 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
         return f"{bounds[0]:.0%} to {bounds[1]:.0%}"
 
     def unless_given(sentence: str, *columns: Floats) -> list[str]:
-        missing = np.isnan(np.concatenate(columns))
+        missing = np.concatenate(list(map(np.isnan, columns)))
         if missing.all():
             return [f"{sentence}."]
         return [f"{sentence}, unless its row says otherwise."] if missing.any() else []
 
-    sellers = Sessions.joined([sessions.take(sessions.sells != 0), trace.fixed])
+    buys = sessions.sells == 0
+
+    def of_channels() -> list[str]:
+        if trace.spectrum is None:
+            return [
+                f"Each of a seller's {settings.channels} channels is busy in "
+                f"{devices.channel_busy_share:.0%} of its spells of {devices.channel_spell_s:g} s, "
+                f"and free for {span(devices.availability_range)} of the others."
+            ]
+        width_mhz, used_mhz = trace.spectrum.channel_mhz, settings.market.bandwidth_mhz
+        if width_mhz in (None, used_mhz):
+            return []
+        return [
+            f"A link has a bandwidth of {used_mhz:g} MHz, and not the measured {width_mhz:g} MHz. "
+            "market.bandwidth_mhz sets it."
+        ]
+
+    sellers = Sessions.joined([sessions.take(~buys) if buys.any() else sessions, trace.fixed])
     assumed = [
         *trace.notes,
         *if_missing(sessions.sells, "role", f"a user sells with chance {devices.seller_share:.0%}"),
@@ -42,9 +61,7 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
             f"A seller spares {devices.spare_share:.0%} of its plan each billing period",
             sellers.spare_gb,
         ),
-        f"Each of a seller's {settings.channels} channels is busy in "
-        f"{devices.channel_busy_share:.0%} of its spells of {devices.channel_spell_s:g} s, "
-        f"and free for {span(devices.availability_range)} of the others.",
+        *of_channels(),
         *unless_given(
             f"A user is unreliable with chance {devices.unreliable_share:.0%}, and then keeps "
             f"{span(devices.unreliable_range)} of its promises; the rest keep "
@@ -56,6 +73,11 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
     if devices.max_price_share != "none":
         most = f"a buyer pays at most {devices.max_price_share:.0%} of its own plan's price a GB"
         assumed += if_missing(sessions.max_price[sessions.sells != 1], "max_price", most)
+    if has_followers(devices):
+        assumed.append(
+            f"A user follows the bidder {quoted(devices.bidder)} with chance "
+            f"{devices.bidder_share:.0%}, and its orders then carry that bidder's limit prices."
+        )
     if settings.market.accounting == "cash":
         saving = f"{settings.market.offload_value:g} credits"
         assumed.append(f"Each GB that is offloaded saves the secondary operator {saving}.")
@@ -68,13 +90,7 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
     if cheats := [f"{behaviour.name.lower()} {share:.0%}" for behaviour, share in shares if share]:
         assumed.append(f"A user cheats with these chances: {', '.join(cheats)}.")
     if len(trace.tracks.user):
-        low_gb, high_gb = devices.track_demand_gb
-        assumed += [
-            "A user moves straight between its positions, and is away in a gap of over "
-            f"{devices.track_gap_s:g} s.",
-            f"A buyer on a track wants data in {devices.track_demand_share:.0%} of its rounds, "
-            f"at {low_gb:g} to {high_gb:g} GB an hour.",
-        ]
+        assumed += _of_tracks(trace.tracks, devices)
     if np.isnan(trace.fixed.plan_gb).any():
         assumed.append(
             f"A fixed seller is always there, with a plan of {devices.fixed_plan_gb:g} GB."
@@ -84,3 +100,27 @@ def assumptions(trace: Trace, settings: Settings) -> list[str]:
     if devices.reliable_sellers and np.isnan(trace.fixed.reliability).any():
         assumed.append("A fixed seller is reliable, unless its row gives a reliability.")
     return assumed
+
+
+def _of_tracks(tracks: Sessions, devices: DeviceSettings) -> list[str]:
+    """Return the sentences on how a user on a track moves, and on what it demands."""
+    is_measured, (low_gb, high_gb) = ~np.isnan(tracks.bytes), devices.track_demand_gb
+    assumed = [
+        "A user moves straight between its positions, and is away in a gap of over "
+        f"{devices.track_gap_s:g} s."
+    ]
+    buyer = "A buyer on a track"
+    if is_measured.any() and devices.measured_demand:
+        assumed.append("The bytes of a track's row are spread evenly up to its next row.")
+        order = np.lexsort((tracks.start_ms, tracks.user, tracks.market))
+        begins = np.append(True, ~tracks.take(order).goes_on(devices.track_gap_s)[:-1])
+        if np.logical_or.reduceat(is_measured[order], np.flatnonzero(begins)).all():
+            return assumed
+        buyer = "A buyer whose track has no byte count"
+    elif is_measured.any():
+        assumed.append("The tracks' bytes are not used: devices.measured_demand is off.")
+    return [
+        *assumed,
+        f"{buyer} wants data in {devices.track_demand_share:.0%} of its rounds, "
+        f"at {low_gb:g} to {high_gb:g} GB an hour.",
+    ]

@@ -31,6 +31,11 @@ class Delivery(NamedTuple):
     said_paid: Floats
     """The share of the payment that the seller reports as paid."""
 
+    @property
+    def settled(self) -> Floats:
+        """The share of its agreed amounts at which each trade settles, given these reports."""
+        return self.said_delivered * self.said_paid
+
     def reports(self, matches: Sequence[Match]) -> list[Report]:
         """Return the buyer's and the seller's report on each match, not yet signed."""
         said = zip(matches, self.said_delivered.tolist(), self.said_paid.tolist(), strict=True)
@@ -50,7 +55,8 @@ def simulate_delivery(
     """Decide how much each side of each match delivers or pays, and what its partner reports.
 
     Members of one gang fake their trades with each other: they deliver nothing and report a perfect
-    trade. A bad-mouther reports every partner as a cheat, except another bad-mouther.
+    trade. A bad-mouther reports every partner as a cheat, except another bad-mouther. A buyer who
+    under-reports pays for what it admits, and its seller does not hold that against it.
     """
     buyer = population.owners(match.buyer for match in matches)
     seller = population.owners(match.seller for match in matches)
@@ -67,8 +73,10 @@ def simulate_delivery(
         share = np.where(faked, 1.0, np.where(lying & ~exempt, settings.cheats.kept_share, truth))
         return np.asarray(np.rint(share * POINTS) / POINTS)
 
+    understates = population.behaviour[buyer] == Behaviour.UNDER_REPORTING
+    admitted = delivered * np.where(understates, settings.cheats.reported_share, 1.0)
     return Delivery(
-        buyer, seller, delivered * ~faked, said(buyer, seller, delivered), said(seller, buyer, paid)
+        buyer, seller, delivered * ~faked, said(buyer, seller, admitted), said(seller, buyer, paid)
     )
 
 

@@ -18,8 +18,9 @@ from cdna.settings import Settings
 from cdna.simulation.defaults import completed, with_fixed_plans
 from cdna.simulation.devices import Devices
 from cdna.simulation.false_identities import with_false_identities
+from cdna.simulation.measured_channels import MeasuredChannels
 from cdna.simulation.population import Population
-from cdna.simulation.presence import presence
+from cdna.simulation.presence import fixed_sellers, presence
 from cdna.traces.trace import Sessions, Trace
 
 _MS = 1000
@@ -71,7 +72,9 @@ class Feed:
         sessions = completed(sessions, self.population, settings)
         self._sessions = sessions = with_false_identities(sessions, self.population, settings)
         self._keys = self.population.keys[self.population.owner]
-        self._fixed = completed(with_fixed_plans(trace.fixed, settings), self.population, settings)
+        fixed = with_fixed_plans(fixed_sellers(trace, settings), settings)
+        self._fixed = completed(fixed, self.population, settings)
+        self._measured = trace.spectrum and MeasuredChannels(trace, trace.spectrum, settings)
         round_ms = settings.round_s * _MS
         first_s = int(sessions.start_ms[0] // round_ms) * settings.round_s
         self.origin_s = first_s if origin_s is None else origin_s
@@ -140,15 +143,20 @@ class Feed:
             np.append(parties.demand_gb, np.zeros(count)),
         )
 
+    def _availability(self, present: Sessions, time_s: int) -> Floats:
+        """Return the availability of each channel, with a row for each seller who is `present`."""
+        sells = present.sells > 0
+        if self._measured:
+            return self._measured.availability(present.x[sells], present.y[sells], time_s)
+        return self.population.availability(self._keys[present.user[sells]], time_s)
+
     def _events(
         self, active: Ints, time_s: int, registered: set[tuple[int, int]]
     ) -> dict[str, list[events.Input]]:
         """Return each market's orders, with a registration before a user's first one there."""
         parties, devices = self._with_fixed(self._parties(active, time_s)), self.settings.devices
         at = parties.session
-        availability = iter(
-            self.population.availability(self._keys[at.user[at.sells > 0]], time_s).tolist()
-        )
+        availability = iter(self._availability(at, time_s).tolist())
         limit = np.where(at.sells > 0, at.min_price, at.max_price)
         users = _rows(at.market, at.user, at.sells, at.min_sinr_db, parties.demand_gb)
         shared = _rows(at.x, at.y, parties.start_s, parties.duration_s, at.plan_gb)

@@ -54,6 +54,7 @@ def random_market(
             1 - random.uniform(0, 0.5, (len(buyer), channels)),
             *random.uniform(0.7, 1, (2, len(buyer))),
         ),
+        radio_seed=seed,
     )
 
 

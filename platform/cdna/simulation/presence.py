@@ -10,7 +10,9 @@ from cdna.numeric.draws import Keys, between, draw
 from cdna.radio.path_loss import radio_of
 from cdna.settings import Settings
 from cdna.simulation.scatter import scattered
+from cdna.traces.clipping import clipped
 from cdna.traces.trace import Sessions, Trace
+from cdna.traces.window import Window
 
 MAX_TRACK_ROUNDS = 50_000_000
 _GRID_SIDE_M = 8e8
@@ -21,28 +23,32 @@ def presence(trace: Trace, settings: Settings, keys: Keys) -> Sessions:
 
     Users who share a cell's position are scattered around it, and tracks are cut into rounds.
     """
-    sessions, tracks = _in_cells(trace, settings)
+    sessions, tracks, _ = _in_cells(trace, settings)
     radius_m = np.where(
         np.isnan(trace.sessions.y),
         min(settings.devices.scatter_m, settings.market.range_m / 2.01),
         settings.devices.scatter_m,
     )
     x, y = np.clip(scattered(sessions, keys, radius_m), -MAX_COORDINATE_M, MAX_COORDINATE_M)
-    found = Sessions.joined(
-        [sessions._replace(x=x, y=y), _by_round(tracks, settings, keys, np.isnan(trace.tracks.y))]
-    )
+    tracked = _by_round(tracks, settings, keys, np.isnan(trace.tracks.y), trace.window)
+    found = Sessions.joined([sessions._replace(x=x, y=y), clipped(tracked, trace.window)])
     return found.take(np.argsort(found.start_ms, kind="stable"))
 
 
-def _in_cells(trace: Trace, settings: Settings) -> list[Sessions]:
-    """Return the sessions and the tracks, with a position for each cell that has none.
+def fixed_sellers(trace: Trace, settings: Settings) -> Sessions:
+    """Return the trace's fixed sellers, all with a position."""
+    return _in_cells(trace, settings)[2]
 
-    Such cells go on a grid, out of radio reach of each other and of everything else.
+
+def _in_cells(trace: Trace, settings: Settings) -> list[Sessions]:
+    """Return the sessions, the tracks and the fixed sellers, with a position for every cell.
+
+    The cells that have none go on a grid, out of radio reach of each other and of everything else.
     """
     every = Sessions.joined([trace.moving, trace.fixed])
     unplaced = np.isnan(every.y)
     if not unplaced.any():
-        return [trace.sessions, trace.tracks]
+        return [trace.sessions, trace.tracks, trace.fixed]
     step_m = 3 * radio_of(settings.market).reach_m
     numbers = np.unique(every.x[unplaced])
     if settings.devices.isolate_draws:
@@ -60,7 +66,7 @@ def _in_cells(trace: Trace, settings: Settings) -> list[Sessions]:
             y=np.where(lacks, south_m - row * step_m, rows.y),
         )
 
-    return [placed(trace.sessions), placed(trace.tracks)]
+    return [placed(trace.sessions), placed(trace.tracks), placed(trace.fixed)]
 
 
 def distinct_spots(hashes: Floats, count: float) -> Floats:
@@ -71,7 +77,9 @@ def distinct_spots(hashes: Floats, count: float) -> Floats:
     return spots
 
 
-def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) -> Sessions:
+def _by_round(
+    tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools, window: Window
+) -> Sessions:
     """Cut each unbroken stretch of track into a session for each round.
 
     A session's position is the point that the user has reached when the session starts. `jumps`
@@ -82,10 +90,7 @@ def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) ->
         return tracks
     order = np.lexsort((tracks.start_ms, tracks.user, tracks.market))
     rows, round_ms, devices = tracks.take(order), settings.round_s * 1000, settings.devices
-    same = (np.diff(rows.user) == 0) & (np.diff(rows.market) == 0)
-    goes_on = np.append(
-        same & (rows.start_ms[1:] - rows.end_ms[:-1] <= devices.track_gap_s * 1000), False
-    )
+    goes_on = rows.goes_on(devices.track_gap_s)
     last = np.flatnonzero(~goes_on)
     first = np.append(0, last[:-1] + 1)
     from_ms, until_ms = rows.start_ms[first], rows.start_ms[last]
@@ -110,16 +115,32 @@ def _by_round(tracks: Sessions, settings: Settings, keys: Keys, jumps: Bools) ->
     share = (start_ms - rows.start_ms[before]) / np.maximum(
         rows.start_ms[after] - rows.start_ms[before], 1
     )
+    demand = _drawn_bytes(rows.user[before], number, end_ms - start_ms, settings, keys)
+    if devices.measured_demand:
+        is_measured = np.logical_or.reduceat(~np.isnan(rows.bytes), first)
+        row_bytes = np.nan_to_num(rows.bytes) * (rows.start_ms < window.until_ms)
+        demand = np.where(is_measured[stretch], _measured_bytes(row_bytes, before, share), demand)
     share *= ~(jumps[order][before] | jumps[order][after])
     x, y = (
         np.round(axis[before] + share * (axis[after] - axis[before]), 3)
         for axis in (rows.x, rows.y)
     )
-    demand = _demand_bytes(rows.user[before], number, end_ms - start_ms, settings, keys)
     return rows.take(before)._replace(start_ms=start_ms, end_ms=end_ms, x=x, y=y, bytes=demand)
 
 
-def _demand_bytes(
+def _measured_bytes(row_bytes: Floats, before: Ints, share: Floats) -> Floats:
+    """Share out the rows' bytes among sessions that follow one another.
+
+    Each session starts a `share` of the way from the row `before` to the next. A row's bytes are
+    spread evenly up to the next row, and those of a stretch's last row go to its last session.
+    """
+    # The sums are whole numbers, so that no rounding carries from one user to the next.
+    sums = np.cumsum(np.append(0, row_bytes).astype(np.uint64))
+    at_start = sums[before] + np.rint(share * row_bytes[before]).astype(np.uint64)
+    return np.diff(at_start, append=sums[-1:]).astype(float)
+
+
+def _drawn_bytes(
     user: Ints, number: Ints, length_ms: Ints, settings: Settings, keys: Keys
 ) -> Floats:
     """Draw how many bytes each user on a track wants during `length_ms` of round `number`."""

@@ -4,17 +4,19 @@ import numpy as np
 
 from cdna.numeric.arrays import Bools, Floats
 from cdna.numeric.draws import Keys, draw
+from cdna.traces.sorting import maybe_repeated
 from cdna.traces.trace import Sessions
 
 
 def at_a_cell(sessions: Sessions) -> Bools:
     """Mark the sessions whose position is exactly another user's, and so is taken as a cell's."""
-    _, place = np.unique(
-        sessions.x + 1j * np.nan_to_num(sessions.y, nan=1e300), return_inverse=True
-    )
-    some_user = np.zeros(len(place), np.int64)
-    some_user[place] = sessions.user
-    return np.isin(place, place[some_user[place] != sessions.user])
+    x, y = sessions.x + 0.0, np.where(np.isnan(sessions.y), 1e300, sessions.y) + 0.0
+    at = maybe_repeated(x, y)
+    _, place = np.unique(x[at] + 1j * y[at], return_inverse=True)
+    some_user, is_shared = np.zeros(len(place), np.int64), np.zeros(len(x), bool)
+    some_user[place] = sessions.user[at]
+    is_shared[at] = np.isin(place, place[some_user[place] != sessions.user[at]])
+    return is_shared
 
 
 def scattered(sessions: Sessions, keys: Keys, radius_m: Floats) -> tuple[Floats, Floats]:

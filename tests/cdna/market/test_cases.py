@@ -53,6 +53,7 @@ def test_the_matching_is_feasible_stable_and_no_better_than_the_optimum(case):
     assert 0.8 * answer["best_value"] < result["value"] <= answer["best_value"] + 1e-4
 
 
+@pytest.mark.slow
 def test_the_centralized_scheme_finds_the_optimum_at_each_price(case):
     snapshot, answer = case
     for price, due in {

@@ -15,6 +15,7 @@ def in_cash(scheme, seller=(), **settings):
     return cdna.clear(cdna.load_snapshot(market), scheme).to_dict()
 
 
+@pytest.mark.slow
 @every_scheme
 @given(snapshot=snapshots(accounting="cash"))
 def test_no_operator_loses_money_and_no_limit_is_passed(scheme, snapshot):
@@ -56,6 +57,7 @@ def test_a_subsidy_is_never_more_than_the_saving(offload_value, trades):
     assert len(result["matches"]) == trades
 
 
+@pytest.mark.slow
 @every_scheme
 def test_the_operators_cost_a_gb_does_not_depend_on_the_length_of_a_round(scheme, tmp_path):
     command("generate", "--users", 300, "--hours", 1, "--out", tmp_path / "t.csv")

@@ -57,6 +57,7 @@ def assert_optimal(snapshot, price):
     return result
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(snapshots(buyers=4, sellers=2, accounting="paper"), st.sampled_from([0, 0.05, 0.3, 2]))
 def test_the_optimum_is_that_of_an_exhaustive_search(snapshot, price):

@@ -8,6 +8,7 @@ from cdna.simulation.markets import city, random_market
 from tests.support.markets import checker_of, pair, snapshots
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(snapshots())
 def test_any_market_clears_to_what_the_plain_checker_accepts(snapshot):
@@ -25,6 +26,7 @@ def test_any_market_clears_to_what_the_plain_checker_accepts(snapshot):
         assert match["price"] == pytest.approx(checker.price(served), rel=1e-5, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "markets"), [((10, 5, 5), 300), ((40, 10, 10), 100)])
 def test_at_least_99_in_100_markets_end_stable(size, markets):
     stable = 0

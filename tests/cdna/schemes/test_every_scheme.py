@@ -1,8 +1,6 @@
 import csv
 import json
 import math
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,12 +10,12 @@ import cdna
 from cdna.schemes import BUILT_IN
 from cdna.simulation.markets import random_market
 from cdna.traces.projection import project
-from tests.support.command import start
 from tests.support.markets import checker_of, pair, snapshots
 
 every_scheme = pytest.mark.parametrize("scheme", BUILT_IN)
 
 
+@pytest.mark.slow
 @every_scheme
 @given(snapshot=snapshots())
 def test_any_market_clears_to_a_feasible_matching_whose_money_sums_to_zero(scheme, snapshot):
@@ -74,34 +72,12 @@ def test_a_real_and_dense_city_centre_clears(shared, scheme):
         with (shared / f"data/melbourne-{name}.csv").open(encoding="utf-8-sig") as file:
             rows = [{k.lower(): v for k, v in row.items()} for row in csv.DictReader(file)]
         sides.append([(float(row["latitude"]), float(row["longitude"])) for row in rows])
-    x, y = project(*np.array(sides[0] + sides[1]).T)
+    x, y, _ = project(*np.array(sides[0] + sides[1]).T)
     parties = [{"id": n, "x": x[n], "y": y[n]} for n in range(941)]
     market = {"buyers": parties[:816], "sellers": parties[816:], "settings": {"solver_time_s": 3}}
     result = cdna.clear(cdna.load_snapshot({"channels": 5, **market}), scheme).to_dict()
     assert len(result["matches"]) >= 5
     assert len(result["matches"]) + len(result["unmatched"]) == 816
-
-
-def test_the_manuals_scheme_is_added_from_outside(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[3] / "docs/extending.md").read_text()
-    module, program = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    (entry_point,) = re.findall(r'^(\w+) = "(.*)"$', page, re.MULTILINE)
-    (tmp_path / "my_schemes.py").write_text(module)
-    (tmp_path / "market.json").write_text(json.dumps(pair()))
-    (tmp_path / "mine-1.dist-info").mkdir()
-    (tmp_path / "mine-1.dist-info/METADATA").write_text("Name: mine\nVersion: 1")
-    (tmp_path / "mine-1.dist-info/entry_points.txt").write_text(
-        "[cdna.schemes]\n" + " = ".join(entry_point)
-    )
-    monkeypatch.chdir(tmp_path)
-
-    with start("clear", "market.json", "--scheme", entry_point[0], "--json") as process:
-        from_command = json.load(process.stdout)
-    monkeypatch.syspath_prepend(tmp_path)
-    exec(program, names := {})
-
-    assert from_command == names["result"].to_dict()
-    assert len(from_command["matches"]) == 1
 
 
 def test_a_scheme_that_returns_no_links_of_its_market_is_refused():

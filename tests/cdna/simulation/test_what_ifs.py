@@ -92,6 +92,7 @@ def trades(tmp_path):
     return replay
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", BUILT_IN)
 @pytest.mark.parametrize("form", POSITION_TITLES)
 def test_far_hotspots_change_no_trade(trades, form, scheme):
@@ -99,6 +100,7 @@ def test_far_hotspots_change_no_trade(trades, form, scheme):
     assert town(hotspots(form.replace("cells", "metres"), 60, far=True)) == town()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", BUILT_IN)
 @pytest.mark.parametrize("form", POSITION_TITLES)
 def test_far_users_who_cannot_trade_change_no_trade(trades, form, scheme):
@@ -108,6 +110,7 @@ def test_far_users_who_cannot_trade_change_no_trade(trades, form, scheme):
     assert replay(rows + people(form, 60, far=True, role="buyer", from_s=NINE_S - 700)) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", PRICED_BY_SELLER)
 @pytest.mark.parametrize("form", POSITION_TITLES)
 @pytest.mark.parametrize("earlier_s", [0, 700, 40 * 86_400])
@@ -132,6 +135,7 @@ def test_earlier_far_users_do_not_move_the_day_on_which_plans_renew(trades):
     assert near(replay(rows + far)) == replay(rows) != replay(rows, billing_period_s=10**9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", BUILT_IN)
 @pytest.mark.parametrize("form", ["metres", "degrees"])
 def test_over_500_far_hotspots_change_no_trade_of_the_near_ones(trades, form, scheme):

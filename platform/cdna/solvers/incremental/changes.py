@@ -8,7 +8,7 @@ from typing import Any
 
 from cdna.market.link_listing import link_buyers, prepare_sellers
 from cdna.market.neighbours import Neighbours
-from cdna.numeric.arrays import NONE, Ints, Rows
+from cdna.numeric.arrays import NONE, Floats, Ints, Rows
 from cdna.numeric.kernels import inlined, inner, kernel, wide
 from cdna.solvers.incremental.repair import repair
 from cdna.solvers.incremental.workspace import FREE_BUYER_ENTRY, FREE_LINK, FREE_PAIR, Workspace
@@ -16,14 +16,22 @@ from cdna.solvers.search.matching import match, token, unmatch
 
 
 @kernel
-def add_buyer(workspace: Workspace, i: int, candidates: Ints) -> int:
-    """Link the buyer in row `i` to those of the sellers `candidates` that are near it."""
+def add_buyer(workspace: Workspace, i: int, candidates: Ints, gain_db: Floats) -> int:
+    """Link the buyer in row `i` to those of the sellers `candidates` that are near it.
+
+    `gain_db` has its gain with each candidate, and is empty in a market that has no gains.
+    """
     tables, matching = workspace.tables, workspace.matching
-    near = candidates[: _keep_near(workspace, tables.buyers[i], tables.sellers, candidates)]
+    near = candidates[
+        : _keep_near(workspace, tables.buyers[i], tables.sellers, candidates, gain_db)
+    ]
     need = _rows_needed(workspace, len(near) + _total_length(tables.near_seller, near))
     if need:
         return need
     _write_list(tables.near_buyer, i, near, workspace.free, FREE_PAIR)
+    if len(gain_db):
+        for at in range(len(near)):
+            workspace.rules.gain_db[tables.near_buyer.start[i] + at] = gain_db[at]
     workspace.rules.override_end[i] = workspace.rules.override_start[i]
     matching.at_buyer[i, :] = 0
     for j in near:
@@ -49,10 +57,15 @@ def remove_buyer(workspace: Workspace, i: int) -> int:
 
 
 @kernel
-def add_seller(workspace: Workspace, j: int, candidates: Ints) -> int:
-    """Link the seller in row `j` to those of the buyers `candidates` that are near it."""
+def add_seller(workspace: Workspace, j: int, candidates: Ints, gain_db: Floats) -> int:
+    """Link the seller in row `j` to those of the buyers `candidates` that are near it.
+
+    `gain_db` is as for `add_buyer`.
+    """
     tables = workspace.tables
-    near = candidates[: _keep_near(workspace, tables.sellers[j], tables.buyers, candidates)]
+    near = candidates[
+        : _keep_near(workspace, tables.sellers[j], tables.buyers, candidates, gain_db)
+    ]
     need = _rows_needed(workspace, len(near) + _total_length(tables.near_buyer, near))
     if need:
         return need
@@ -60,8 +73,10 @@ def add_seller(workspace: Workspace, j: int, candidates: Ints) -> int:
     prepare_sellers(tables, workspace.rules, j, j + 1)
     _write_list(tables.near_seller, j, near, workspace.free, FREE_BUYER_ENTRY)
     workspace.matching.at_seller[j, :], workspace.matching.changed[j] = 0, True
-    for i in near:
+    for at, i in enumerate(near):
         seller, channel = _pop_match(workspace, i)
+        if len(gain_db):
+            _append_gain(workspace, i, gain_db[at])
         _append(tables.near_buyer, i, j, workspace.free, FREE_PAIR)
         _relink(workspace, i, seller, channel)
     return repair(workspace)
@@ -80,7 +95,9 @@ def remove_seller(workspace: Workspace, j: int) -> int:
             unmatch(tables, workspace.matching, wide(tables.links[link].buyer))
     for i in buyers:
         seller, channel = _pop_match(workspace, wide(i))
-        _delete(tables.near_buyer, i, j)
+        pair, gain_db = _delete(tables.near_buyer, i, j), workspace.rules.gain_db
+        if len(gain_db):
+            gain_db[pair] = gain_db[tables.near_buyer.end[i]]
         _relink(workspace, wide(i), seller, channel)
     near.end[j] = near.start[j]
     return repair(workspace)
@@ -126,13 +143,17 @@ def _relink(workspace: Workspace, i: int, seller: int, channel: int) -> None:
 
 
 @inlined
-def _keep_near(workspace: Workspace, party: Any, others: Rows, candidates: Ints) -> int:
-    """Move the `candidates` that are in reach of `party` to the front, and return their count."""
+def _keep_near(
+    workspace: Workspace, party: Any, others: Rows, candidates: Ints, gain_db: Floats
+) -> int:
+    """Move the `candidates` in reach of `party` to the front, with any gains, and count them."""
     count, reach_m = 0, workspace.rules.radio.reach_m
     for at, other in enumerate(candidates):
         dx, dy = party.x - others[other].x, party.y - others[other].y
         if dx * dx + dy * dy <= reach_m * reach_m:
             candidates[at], candidates[count] = candidates[count], other
+            if len(gain_db):
+                gain_db[at], gain_db[count] = gain_db[count], gain_db[at]
             count += 1
     return count
 
@@ -175,9 +196,25 @@ def _append(lists: Neighbours, owner: int, party: int, free: Ints, which: int) -
 
 
 @inlined
-def _delete(lists: Neighbours, owner: int, party: int) -> None:
-    """Remove `party` from the neighbour list of `owner`, moving the last entry into its place."""
+def _append_gain(workspace: Workspace, i: int, gain_db: float) -> None:
+    """Copy the gains of buyer `i` to where `_append` will put its pairs, and add one to them."""
+    near, gains = workspace.tables.near_buyer, workspace.rules.gain_db
+    free = workspace.free[FREE_PAIR]
+    for pair in range(near.start[i], near.end[i]):
+        gains[free] = gains[pair]
+        free += 1
+    gains[free] = gain_db
+
+
+@inlined
+def _delete(lists: Neighbours, owner: int, party: int) -> int:
+    """Remove `party` from the neighbour list of `owner`, and return the place that it had.
+
+    The list's last entry moves into that place.
+    """
     lists.end[owner] -= 1
     for at in range(lists.start[owner], lists.end[owner]):
         if lists.party[at] == party:
             lists.party[at] = lists.party[lists.end[owner]]
+            return wide(at)
+    return wide(lists.end[owner])

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cdna.numeric.arrays import NONE, Ints, Rows
+from cdna.radio.protocol import Places
 
 _AROUND = [(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)]
 
@@ -24,6 +25,7 @@ class PartyIndex:
         """Each party's row by its id, in order of arrival."""
         self.number = np.append(number, np.full(len(rows) - len(number), NONE))
         """Each row's position in the snapshot that was laid out, or NONE for a later arrival."""
+        self._id_of = [*map(ids.__getitem__, number.tolist()), *[""] * (len(rows) - len(ids))]
         self.free = list(range(len(rows) - 1, len(ids) - 1, -1))
         self._cells: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
         cells = (np.floor(rows[axis][: len(ids)] / cell_m).astype(int).tolist() for axis in "xy")
@@ -51,10 +53,15 @@ class PartyIndex:
             found += self._cells.get((column + east, line + north), ())
         return np.array(found, np.int64)
 
+    def places(self, rows: Ints) -> Places:
+        """Return the ids and positions of the parties in these `rows`."""
+        ids = [self._id_of[row] for row in rows.tolist()]
+        return Places(ids, self.rows["x"][rows], self.rows["y"][rows])
+
     def add(self, name: str, x: float, y: float) -> None:
         """Give the party `name` the last of the free rows, and enter it in the grid at (x, y)."""
         row = self.row_of[name] = self.free.pop()
-        self.number[row] = NONE
+        self.number[row], self._id_of[row] = NONE, name
         self._cells[self._cell(x, y)].append(row)
 
     def remove(self, name: str) -> None:

@@ -71,6 +71,8 @@ def lay_out(network: Network, matched: Ints, spare_pairs: int) -> Workspace:
         override_start=_longer(rules.override_start, buyers),
         override_end=_longer(rules.override_end, buyers),
     )
+    if network.snapshot.overrides.gain_db is not None:
+        rules = rules._replace(gain_db=_longer(rules.gain_db, pairs))
     matching = matching_of(tables, matched)
     prices = price_matching(tables, matching)
     matching.changed[:] = False

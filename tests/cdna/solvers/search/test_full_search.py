@@ -15,6 +15,7 @@ from cdna.schemes.problem import Problem
 from cdna.settings import Settings, changed
 from cdna.simulation.markets import city, random_market
 from cdna.solvers.search import full_search
+from tests.support.markets import pair
 
 
 def engine_with(**market):
@@ -68,6 +69,14 @@ def test_only_a_group_that_changed_is_searched_again(monkeypatch):
     snapshot.buyers.plan_gb[buyers[0]] += 1
     solve(Problem(build_network(snapshot), 1, past), "distributed")
     assert searched == [1]
+
+
+def test_a_group_has_changed_if_a_pairs_gain_has():
+    markets = (pair(link={"gain_db": gain}, settings={"search": "full"}) for gain in (-3, -3, -4))
+    first, same, other = (
+        cdna.clear(cdna.load_snapshot(each)).outcome.searched_groups.tolist() for each in markets
+    )
+    assert first == same != other
 
 
 def test_crowded_markets_come_near_their_optimum():
