@@ -5,17 +5,21 @@ how version 1 behaved, so stored settings that lack it keep their results. A new
 `Settings()`, which has the current default.
 """
 
-from collections.abc import Iterator, Mapping
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import msgspec
 import tomli_w
 from msgspec import Meta
+from msgspec.structs import replace
 
+from cdna.documents.durations import with_seconds
 from cdna.documents.reading import read_toml
-from cdna.documents.validation import Strict, validated
-from cdna.documents.wording import quoted
+from cdna.documents.validation import Strict, plain, validated
+from cdna.documents.wording import quoted, suggestion
 from cdna.errors import InputError
 from cdna.model.behaviours import CHEATING
 from cdna.model.ranges import Channels, Credits, Decibels, Gigabytes, Id, Share
@@ -27,11 +31,25 @@ InnerShare = Annotated[float, Meta(ge=0.0001, le=0.9999)]
 """A share that is strictly between 0 and 1."""
 
 
+NEWEST_HARDENED_REVISION = 2
 FORMAT_VERSION = 2
 ADDED_IN_VERSION_2 = {
-    "market": ("accounting", "offload_value", "search", "keep_bonus", "isolate_groups"),
-    "devices": ("max_price_share", "read_terms", "reliable_sellers", "isolate_draws"),
+    "market": (
+        *("accounting", "offload_value", "search", "keep_bonus", "isolate_groups"),
+        *("radio", "shadowing_db"),
+    ),
+    "trust": ("hardened_revision",),
+    "devices": (
+        *("max_price_share", "read_terms", "reliable_sellers", "isolate_draws"),
+        *("bidder", "bidder_share", "measured_demand", "strict_places"),
+    ),
+    "cheats": (
+        *("fresh_wash_trading", "under_reporting", "wide_gang"),
+        *("identity_rounds", "reported_share", "wide_gang_size", "outside_share"),
+    ),
 }
+_LATER_TABLES = ("trust", "cheats")
+"""The tables whose added settings the first files and the first evidence of version 2 lack."""
 
 
 class MarketSettings(Strict, frozen=True):
@@ -57,6 +75,8 @@ class MarketSettings(Strict, frozen=True):
     search: Literal["warm_start", "full"] = "warm_start"
     keep_bonus: Annotated[float, Meta(ge=0, le=10)] = 0.5
     isolate_groups: bool = False
+    radio: Id = "path_loss"
+    shadowing_db: Annotated[float, Meta(ge=0, le=50)] = 8.0
 
 
 class TrustSettings(Strict, frozen=True):
@@ -72,6 +92,7 @@ class TrustSettings(Strict, frozen=True):
     lowest_share: InnerShare = 0.05
     highest_share: InnerShare = 0.95
     passing_share: InnerShare = 0.8
+    hardened_revision: Annotated[int, Meta(ge=1, le=NEWEST_HARDENED_REVISION)] = 1
 
 
 class DeviceSettings(Strict, frozen=True):
@@ -99,6 +120,10 @@ class DeviceSettings(Strict, frozen=True):
     read_terms: bool = False
     reliable_sellers: bool = False
     isolate_draws: bool = False
+    bidder: Id = "truthful"
+    bidder_share: Share = 1.0
+    measured_demand: bool = False
+    strict_places: bool = False
 
 
 class CheatSettings(Strict, frozen=True):
@@ -112,11 +137,18 @@ class CheatSettings(Strict, frozen=True):
     whitewashing: Share = 0.0
     non_paying: Share = 0.0
     wash_trading: Share = 0.0
+    fresh_wash_trading: Share = 0.0
+    under_reporting: Share = 0.0
+    wide_gang: Share = 0.0
     kept_share: Share = 0.1
     spell_s: Annotated[int, Meta(ge=1, le=10**9)] = 1800
     large_gb: Gigabytes = 0.25
     ring_size: Annotated[int, Meta(ge=2, le=1000)] = 6
     swarm_size: Annotated[int, Meta(ge=1, le=100)] = 4
+    identity_rounds: Annotated[int, Meta(ge=1, le=10**6)] = 3
+    reported_share: Share = 0.85
+    wide_gang_size: Annotated[int, Meta(ge=2, le=10**6)] = 30
+    outside_share: Share = 0.0
 
     def shares(self) -> list[float]:
         """Return the share of users for each behaviour in `CHEATING`, in that order."""
@@ -133,9 +165,14 @@ class Settings(Strict, frozen=True):
     billing_period_s: Annotated[int, Meta(ge=1, le=10**10)] = 30 * DAY_S
     report_rounds: Annotated[int, Meta(ge=1, le=1000)] = 3
     market: MarketSettings = MarketSettings(accounting="cash", search="full", isolate_groups=True)
-    trust: TrustSettings = TrustSettings()
+    trust: TrustSettings = TrustSettings(hardened_revision=2)
     devices: DeviceSettings = DeviceSettings(
-        max_price_share=1.0, read_terms=True, reliable_sellers=True, isolate_draws=True
+        max_price_share=1.0,
+        read_terms=True,
+        reliable_sellers=True,
+        isolate_draws=True,
+        measured_demand=True,
+        strict_places=True,
     )
     cheats: CheatSettings = CheatSettings()
 
@@ -157,56 +194,127 @@ class Settings(Strict, frozen=True):
 
 def default_settings(version: int = FORMAT_VERSION) -> Settings:
     """Return the defaults as they were in this `version` of the format."""
-    return (
-        Settings(market=MarketSettings(), devices=DeviceSettings()) if version == 1 else Settings()
-    )
+    if version == 1:
+        return Settings(market=MarketSettings(), trust=TrustSettings(), devices=DeviceSettings())
+    return Settings()
+
+
+LIVE_DEFAULTS = Settings(trust=replace(Settings().trust, model="hardened"))
+"""The defaults of a new live market, where real users can cheat. A replay has the paper's model."""
+
+
+def resuming_defaults(begun: Settings) -> Settings:
+    """Return the defaults with which to resume a run that has the settings `begun`."""
+    return _with_revision(default_settings(begun.version), begun.trust.hardened_revision)
+
+
+def _with_revision(settings: Settings, revision: int) -> Settings:
+    return replace(settings, trust=replace(settings.trust, hardened_revision=revision))
 
 
 def changed(
     settings: Settings, changes: Mapping[str, Any], source: str = "the settings"
 ) -> Settings:
-    """Return `settings` with `changes`, which are nested as in a settings file."""
+    """Return `settings` with `changes`, whose keys are nested, or dotted as in `trust.model`."""
     merged = msgspec.to_builtins(settings)
-    for name, value in changes.items():
-        nested = isinstance(value, dict) and isinstance(merged.get(name), dict)
-        merged[name] = merged[name] | value if nested else value
-    return validated(merged, Settings, source)
+    for key, value in plain(changes).items():
+        name, dotted, inner = str(key).partition(".")
+        if dotted and not isinstance(merged.get(name), dict):
+            known = suggestion(key, flattened(settings))
+            raise InputError(f"{source}: unknown setting {quoted(key)}. {known}")
+        change = {inner: value} if dotted else value
+        nested = isinstance(change, dict) and isinstance(merged.get(name), dict)
+        merged[name] = merged[name] | change if nested else change
+    return validated(with_seconds(merged, source), Settings, source)
+
+
+def parse_assignments(texts: Iterable[str]) -> dict[str, Any]:
+    """Turn texts of the form `KEY=VALUE` into changes for `changed`. The last of a key wins."""
+    pairs = (split_assignment(text, "`set=`") for text in texts)
+    return {key: parse_value(value) for key, value in pairs}
+
+
+def split_assignment(text: str, source: str) -> tuple[str, str]:
+    """Split `KEY=VALUE` in two. `source` names where the text came from, for an error."""
+    key, _, value = map(str.strip, text.partition("="))
+    if not (key and value):
+        raise InputError(f"{source}: {quoted(text)} is not KEY=VALUE, as in market.range_m=300.")
+    return key, value
+
+
+def parse_value(text: str) -> Any:
+    """Read a value as it is written in TOML. A word, such as a model's name, needs no quotes."""
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        with suppress(ValueError):
+            return float(text)  # TOML has no numbers such as .5.
+        return {"true": True, "false": False}.get(text.lower(), text)
+    return value
 
 
 def load_settings(
-    path: Path | None = None, version: int = FORMAT_VERSION, **options: object
+    source: Path | Mapping[str, Any] | None = None,
+    defaults: Settings | None = None,
+    **options: object,
 ) -> Settings:
-    """Return the default settings, overridden by the TOML file at `path` and then by `options`.
+    """Return `defaults`, overridden by a TOML file or a dict, and then by `options`.
 
-    The defaults are those of the file's version, or of `version` if the file shows none. An option
-    whose value is None is ignored.
+    A file of another version than `defaults` gets that version's defaults. An option whose value is
+    None is ignored.
     """
-    table = read_toml(path) if path else {}
-    version = table.pop("version", 1 if _is_complete_version_1(table) else version)
+    path, defaults = source if isinstance(source, Path) else "the settings", defaults or Settings()
+    table = read_toml(source) if isinstance(source, Path) else dict(source or {})
+    is_of_release_1 = _is_complete(table, but_for=ADDED_IN_VERSION_2)
+    version = table.pop("version", 1 if is_of_release_1 else defaults.version)
     if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
         raise InputError(
             f"{path}: its version is {quoted(version)}, and this release reads 1 to "
             f"{FORMAT_VERSION}. Upgrade, or correct the file."
         )
-    settings = changed(default_settings(version), table, str(path))
+    if version != defaults.version:
+        defaults = default_settings(version)
+    if _is_complete(table, but_for=_LATER_TABLES):
+        defaults = _with_revision(defaults, 1)  # A run wrote this before there were revisions.
+    settings = changed(defaults, table, str(path))
     given = {name: value for name, value in options.items() if value is not None}
     return changed(settings, given, "the options")
 
 
-def _is_complete_version_1(table: Mapping[str, Any]) -> bool:
-    """Return whether `table` has every setting of version 1, whose files name no version."""
-    added = {f"{part}.{name}" for part, names in ADDED_IN_VERSION_2.items() for name in names}
-    return dict(_flat(msgspec.to_builtins(Settings()))).keys() - added <= dict(_flat(table)).keys()
+def _is_complete(table: Mapping[str, Any], but_for: Iterable[str]) -> bool:
+    """Return whether `table` has every setting, but for those that version 2 added to `but_for`."""
+    added = {f"{part}.{name}" for part in but_for for name in ADDED_IN_VERSION_2[part]}
+    return flattened(Settings()).keys() - added <= dict(_flat(table)).keys()
+
+
+def committed_form(settings: Settings) -> dict[str, Any]:
+    """Return `settings` as the plain data that a round's root covers.
+
+    A later setting is left out while it has its old value. A market that goes on after an upgrade
+    must compute the same roots as before, or it would disagree with its own chain.
+    """
+    tables: dict[str, Any] = msgspec.to_builtins(settings)
+    old = default_settings(1)
+    for table in _LATER_TABLES:
+        for name in ADDED_IN_VERSION_2[table]:
+            if tables[table][name] == getattr(getattr(old, table), name):
+                del tables[table][name]
+    return tables
 
 
 def differences(old: Settings, new: Settings) -> list[str]:
     """Return a phrase for each setting that differs, with its old and its new value."""
-    before, after = (dict(_flat(msgspec.to_builtins(settings))) for settings in (old, new))
+    before, after = flattened(old), flattened(new)
     return [
         f"{name} was {before[name]} and is now {value}"
         for name, value in after.items()
         if before[name] != value
     ]
+
+
+def flattened(settings: Settings) -> dict[str, Any]:
+    """Return the value of every setting by its dotted name."""
+    return dict(_flat(msgspec.to_builtins(settings)))
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:

@@ -42,6 +42,16 @@ class Book(NamedTuple):
         return assigned[0, self.buyers], assigned[1, self.buyers]
 
 
+def misfit(order: Order, settings: Settings) -> str | None:
+    """Return why an order's terms do not fit a market with these settings, or None if they do."""
+    if order.start_s >= settings.round_s:
+        return f"start_s is {order.start_s:g}, and a round lasts {settings.round_s} s"
+    given = order.availability if type(order) is Offer else None
+    if given is not None and len(given) != settings.channels:
+        return f"availability has {len(given)} values for {settings.channels} channels"
+    return None
+
+
 def open_book(state: State, settings: Settings, reputation: Reputation, round_number: int) -> Book:
     """Build a round's book from the standing orders, with trust as it stands in that round."""
     users = np.fromiter(state.orders, np.int64, len(state.orders))
@@ -71,7 +81,9 @@ def open_book(state: State, settings: Settings, reputation: Reputation, round_nu
         trust_in_seller=reputation.trust(pair[0], pair[1], round_number) / POINTS,
         trust_in_buyer=reputation.trust(pair[1], pair[0], round_number) / POINTS,
     )
-    snapshot = Snapshot(settings.channels, settings.market, buyers, sellers, overrides)
+    snapshot = Snapshot(
+        settings.channels, settings.market, buyers, sellers, overrides, settings.seed
+    )
     return Book(snapshot, buyer_users, seller_users)
 
 

@@ -10,13 +10,13 @@ import msgspec
 
 from cdna.clearing import Clearing, solve
 from cdna.documents.wording import quoted
-from cdna.engine.book import Book, open_book
+from cdna.engine.book import misfit, open_book
 from cdna.engine.charter import charter_of, chartered, check_settings
 from cdna.engine.reports import accept_report
 from cdna.engine.state import OpenTrade, State
-from cdna.engine.trades import trades_of
+from cdna.engine.trades import pay_bases, trades_of
 from cdna.engine.users import Users
-from cdna.errors import InputError
+from cdna.errors import CdnaError, InputError
 from cdna.market.network import build_network
 from cdna.market.past_round import PastRound
 from cdna.model import events, records
@@ -45,6 +45,8 @@ class RoundResult(ClosedRound, frozen=True):
     """The records for the ledger."""
     scores: list[events.Score]
     clearing: Clearing
+    orders: dict[int, events.Order]
+    """The order that each user had in the round, by the user's number."""
     overload: str | None
     """Why the round could not be cleared, or None. If it could not, its orders were dropped."""
 
@@ -65,16 +67,18 @@ class Engine:
     Round `n` begins at `origin_s + n * round_s`.
     """
 
-    def __init__(self, market: str, settings: Settings, origin_s: int) -> None:
+    def __init__(
+        self, market: str, settings: Settings, origin_s: int, ledger_version: int = 1
+    ) -> None:
         check_settings(settings)
         self.market, self.settings = market, settings
         self.charter = charter_of(settings, origin_s)
-        self.state = State(unrecorded=[self.charter])
+        self.state = State(unrecorded=[self.charter], ledger_version=ledger_version)
         self._reputation = Reputation(self.charter)
         self.users = Users(self.state.names, self.state.addresses)
         self._handlers: dict[type, Callable[[Any], object]] = {
             events.Bid: self._place,
-            events.Offer: self._offer,
+            events.Offer: self._place,
             events.Withdraw: self._withdraw,
             events.Report: lambda report: accept_report(self.state, self.users, report),
             events.Register: self._register,
@@ -140,8 +144,16 @@ class Engine:
         """
         self._handlers[type(event)](event)
 
-    def close(self, number: int) -> RoundResult:
-        """Close the open round as round `number`: learn from its reports, then clear it."""
+    def check(self, order: events.Order) -> None:
+        """Refuse an order whose terms do not fit this market."""
+        if detail := misfit(order, self.settings):
+            raise RefusedError(Refusal.OUT_OF_RANGE, detail)
+
+    def close(self, number: int, failures: type[Exception] = InputError) -> RoundResult:
+        """Close the open round as round `number`: learn from its reports, then clear it.
+
+        If clearing raises one of `failures`, the orders are dropped, and `overload` says why.
+        """
         state = self.state
         if number <= state.last_round:
             raise ValueError(f"round {number} cannot follow round {state.last_round}")
@@ -149,12 +161,16 @@ class Engine:
 
         overload = None
         try:
-            book, clearing = self._clear(number)
-        except InputError as error:
-            overload, state.orders, state.rounds_left = str(error), {}, {}
-            book, clearing = self._clear(number)
-        trades = trades_of(clearing, book, state.trades)
-        round_ = Round(self.market, number, [*state.unrecorded, *reports, *scores, *trades])
+            clearing, trades = self._clear(number, self.settings.scheme)
+        except MemoryError:
+            raise  # It might not happen again, and repeated work must give the same result.
+        except failures as error:
+            overload = str(error) if isinstance(error, CdnaError) else repr(error)
+            state.orders, state.rounds_left = {}, {}
+            clearing, trades = self._clear(number, "nearest")  # The scheme itself may be at fault.
+        orders, shows_nets = state.orders, state.ledger_version >= 2
+        bases = pay_bases(clearing, state.trades) if shows_nets else []
+        round_ = Round(self.market, number, [*state.unrecorded, *reports, *scores, *trades, *bases])
         self._advance(number, trades)
         state.searched_groups = clearing.outcome.searched_groups.tolist()
 
@@ -174,6 +190,8 @@ class Engine:
                     t.price_micro,
                     addresses[t.buyer],
                     addresses[t.seller],
+                    t.buyer_net_micro if shows_nets else None,
+                    t.seller_net_micro if shows_nets else None,
                 )
                 for t in trades
             ],
@@ -185,6 +203,7 @@ class Engine:
                 for s in scores
             ],
             clearing=clearing,
+            orders=orders,
             overload=overload,
         )
 
@@ -194,18 +213,10 @@ class Engine:
             self.state.unrecorded.append(records.User(number, address, event.qos_class))
             self._reputation.model.add_user(event.qos_class)
 
-    def _offer(self, offer: events.Offer) -> None:
-        channels = self.settings.channels
-        if offer.availability is not None and len(offer.availability) != channels:
-            detail = f"availability has {len(offer.availability)} values for {channels} channels"
-            raise RefusedError(Refusal.OUT_OF_RANGE, detail)
-        self._place(offer)
-
     def _place(self, order: events.Order) -> None:
         """Make `order` its user's standing order, in place of any earlier one."""
-        if order.start_s >= self.settings.round_s:
-            detail = f"start_s is {order.start_s:g}, and a round lasts {self.settings.round_s} s"
-            raise RefusedError(Refusal.OUT_OF_RANGE, detail)
+        if order.start_s or type(order) is events.Offer:
+            self.check(order)
         user = self.users.named.get(order.user)
         if user is None:
             raise RefusedError(Refusal.NOT_REGISTERED, f"{quoted(order.user)} has no address yet")
@@ -246,7 +257,7 @@ class Engine:
                 state.sold_bytes[entry.trade.seller] -= undelivered
         return reports, self._reputation.learn(reported_trades, number)
 
-    def _clear(self, number: int) -> tuple[Book, Clearing]:
+    def _clear(self, number: int, scheme: str) -> tuple[Clearing, list[records.Trade]]:
         """Clear the standing orders, giving the scheme the last round's matching to start from."""
         book = open_book(self.state, self.settings, self._reputation, number)
         seller, channel = book.assignments(self.state.matching, len(self.state.names))
@@ -254,7 +265,8 @@ class Engine:
         occasion = self._clock_s(number) // self.settings.round_s
         seed = (self.settings.seed * 1_000_003 + occasion) % 2**63
         problem = Problem(build_network(book.snapshot), seed, past, repeatable=True)
-        return book, solve(problem, self.settings.scheme)
+        clearing = solve(problem, scheme)
+        return clearing, trades_of(clearing, book, self.state.trades)
 
     def _advance(self, number: int, trades: list[records.Trade]) -> None:
         """Move the state past round `number`: add its trades, and drop what has expired."""

@@ -28,15 +28,18 @@ def accept_report(state: State, users: Users, event: events.Report) -> None:
         raise RefusedError(Refusal.NOT_YOUR_TRADE, f"{quoted(event.user)} has no part in {about}")
     side = Side.BUYER if user == entry.trade.buyer else Side.SELLER
     if proof:
-        _check_proof(proof, entry, side, users)
+        _check_proof(proof, entry, side, users, state.ledger_version)
     if entry.reported & 1 << side:
         raise RefusedError(Refusal.REPEATED_REPORT, f"the first report on {about} stands")
     entry.reported |= 1 << side
     signature = proof.compact() if proof else b""
-    state.reports.append(records.Report(event.trade, side, round(event.share * POINTS), signature))
+    kind = records.Report2 if proof and proof.side else records.Report
+    state.reports.append(kind(event.trade, side, round(event.share * POINTS), signature))
 
 
-def _check_proof(proof: events.Proof, entry: OpenTrade, side: Side, users: Users) -> None:
+def _check_proof(
+    proof: events.Proof, entry: OpenTrade, side: Side, users: Users, ledger_version: int
+) -> None:
     """Refuse a proof whose author or signed terms are not those of the trade."""
     trade = entry.trade
     if proof.author.lower() != users.addresses[trade.party(side)]:
@@ -44,7 +47,11 @@ def _check_proof(proof: events.Proof, entry: OpenTrade, side: Side, users: Users
             Refusal.NOT_YOUR_TRADE, f"{proof.author} has no part in trade {trade.number}"
         )
     terms = (users.addresses[trade.party(1 - side)], trade.volume_bytes, trade.price_micro)
-    if (proof.partner.lower(), proof.volume_bytes, proof.price_micro) != terms:
+    if proof.side and ledger_version < 2:
+        raise RefusedError(Refusal.WRONG_TERMS, "this market's ledger takes no report with a side")
+    own = (side.name.lower(), trade.nets_micro[side]) if proof.side else (None, 0)
+    signed = (proof.partner.lower(), proof.volume_bytes, proof.price_micro)
+    if (*signed, proof.side, proof.net_micro) != (*terms, *own):
         raise RefusedError(
             Refusal.WRONG_TERMS, f"trade {trade.number} has other terms than were signed"
         )

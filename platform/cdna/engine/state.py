@@ -3,7 +3,7 @@
 import msgspec
 
 from cdna.model.events import Order
-from cdna.model.records import Record, Report, Trade
+from cdna.model.records import Record, Report, Report2, Trade
 
 
 class OpenTrade(msgspec.Struct, array_like=True, gc=False):
@@ -31,7 +31,7 @@ class State(msgspec.Struct):
     """The fingerprints of the last round's groups. A group that is unchanged needs no search."""
     open_trades: list[OpenTrade] = []
     """The newest trades, which can still be reported on, in order of their numbers."""
-    reports: list[Report] = []
+    reports: list[Report | Report2] = []
     """The reports accepted since the last round closed."""
     unrecorded: list[Record] = []
     """The charter and the users that the next round will put on record."""
@@ -41,3 +41,5 @@ class State(msgspec.Struct):
     last_round: int = -1
     trades: int = 0
     """How many trades the market has made, which is also the next trade's number."""
+    ledger_version: int = 1
+    """The version of the ledger that the records are for. Version 1 has fewer kinds of them."""

@@ -1,13 +1,18 @@
 """Turns a round's matches into trades, in whole bytes and whole micro-credits that sum to zero."""
 
+from itertools import count
+
 import numpy as np
 
 from cdna.clearing import Clearing
 from cdna.engine.book import Book
+from cdna.errors import InputError
 from cdna.market.outcome import link_facts
-from cdna.model.records import Trade
+from cdna.model.records import PayBasis, Trade
 from cdna.model.units import BYTES_PER_GB, MICRO_PER_CREDIT, POINTS
 from cdna.numeric.arrays import Floats, Ints
+
+SCHEMES_WITH_PAY_BASIS = ("centralized", "hybrid")
 
 
 def trades_of(clearing: Clearing, book: Book, first_number: int) -> list[Trade]:
@@ -32,5 +37,25 @@ def trades_of(clearing: Clearing, book: Book, first_number: int) -> list[Trade]:
     return list(map(Trade, *(column.tolist() for column in columns)))
 
 
+def pay_bases(clearing: Clearing, first_number: int) -> list[PayBasis]:
+    """Return the basis of each trade's amounts, if the scheme's amounts need one."""
+    outcome, network = clearing.outcome, clearing.network
+    if clearing.scheme not in SCHEMES_WITH_PAY_BASIS:
+        return []
+    if clearing.scheme == "centralized":
+        facts = link_facts(network.tables, outcome.links)
+        price, quantity = facts["plan_price"], facts["stock_gb"]
+    else:
+        price = -outcome.net.buyers / np.maximum(outcome.volume_gb, np.finfo(float).tiny)
+        quantity = network.availability(outcome.links)
+    order = clearing.matched().order
+    columns = _whole(price[order], MICRO_PER_CREDIT), _whole(quantity[order], 10**9)
+    return list(map(PayBasis, count(first_number), *(column.tolist() for column in columns)))
+
+
 def _whole(amounts: Floats, per_unit: int) -> Ints:
-    return np.rint(amounts * per_unit).astype(np.int64)
+    """Round to whole units. Refuse amounts so large that a record cannot hold them or their sum."""
+    scaled = np.rint(amounts * per_unit)
+    if not (abs(scaled) <= 2**60).all():
+        raise InputError("the orders lead to a price or a payment that is too large to record.")
+    return scaled.astype(np.int64)

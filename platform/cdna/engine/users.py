@@ -19,6 +19,10 @@ class Users:
         """Return the address of the user called `name`, or None if there is no such user."""
         return self.addresses[self.named[name]] if name in self.named else None
 
+    def has_address(self, address: str) -> bool:
+        """Return whether `address`, in lower case, is a user's."""
+        return address in self._at
+
     def register(self, name: str, address: str) -> bool:
         """Tie `name` to `address`, and return whether the user is new.
 

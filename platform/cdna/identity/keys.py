@@ -9,6 +9,7 @@ from typing import Self
 import msgspec
 from coincurve import PrivateKey, PublicKey
 
+from cdna.documents.atomic import unwritable
 from cdna.documents.reading import read_json
 from cdna.documents.wording import quoted
 from cdna.errors import InputError
@@ -48,10 +49,16 @@ class Key:
         keystore = json.dumps(Account.encrypt(self.secret, password))
         try:
             descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
+            try:
+                with os.fdopen(descriptor, "w") as file:
+                    file.write(keystore)
+            except BaseException:
+                Path(path).unlink()  # Part of a keystore is useless, and would block another try.
+                raise
         except FileExistsError:
             raise InputError(f"{path}: exists, and a key is never overwritten.") from None
-        with os.fdopen(descriptor, "w") as file:
-            file.write(keystore)
+        except OSError as error:
+            raise unwritable(path, error) from None
 
     @property
     def secret(self) -> bytes:

@@ -1,7 +1,7 @@
 """Signatures on reports and messages, as EIP-712 typed data bound to one chain and one contract."""
 
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Literal, NamedTuple, Self
 
 from coincurve import PublicKey
 from msgspec import Meta
@@ -11,6 +11,7 @@ from cdna.identity.keccak import keccak, to_hex
 from cdna.identity.keys import Key, address_of
 from cdna.model import events
 from cdna.model.events import HexAddress
+from cdna.model.records import Report, Report2, Side, Trade
 from cdna.model.units import POINTS
 
 _DOMAIN = keccak(
@@ -20,6 +21,11 @@ _REPORT = keccak(
     b"Report(string market,uint64 trade,address partner,uint64 volumeBytes,uint64 priceMicro,"
     b"uint16 share)"
 )
+_REPORT_2 = keccak(
+    b"Report(string market,uint64 trade,address partner,uint64 volumeBytes,uint64 priceMicro,"
+    b"uint16 share,uint8 side,int64 netMicro)"
+)
+_SIDE_NAMES: tuple[Literal["buyer", "seller"], ...] = ("buyer", "seller")
 _MESSAGE = keccak(b"Message(string topic,string run,string market,uint64 sequence,bytes events)")
 _HALF_ORDER = 0x7FFFFFFFFFFFFFFFFFFFFFFFFFFFFFFF5D576E7357A4501DDFE92F46681B20A0
 """Half the order of the secp256k1 curve. A signature with a larger s is rejected (EIP-2)."""
@@ -44,24 +50,50 @@ def is_development(chain_id: int) -> bool:
     return chain_id in (1337, 31337, EMBEDDED.chain_id)
 
 
-def report_digest(
-    domain: Domain,
-    market: str,
-    trade: int,
-    partner: str,
-    volume_bytes: int,
-    price_micro: int,
-    points: int,
-) -> bytes:
-    """Return the hash that a user signs to report the share `points` (of `POINTS`) on a trade.
+class ReportTerms(NamedTuple):
+    """What a user signs to report the `share`, in points, that its partner delivered or paid.
 
-    The hash also covers the trade's partner, volume and price, so the operator cannot record terms
-    other than those it announced.
+    The signature covers the trade's terms, so the operator cannot record others than it announced.
     """
-    words = (trade, int(partner, 16), volume_bytes, price_micro, points)
-    return _digest(
-        domain, _REPORT + _hashed(market) + b"".join(word.to_bytes(32) for word in words)
-    )
+
+    market: str
+    trade: int
+    partner: str
+    volume_bytes: int
+    price_micro: int
+    share: int
+    side: Side | None = None
+    """The author's side, or None for a signature of type 1, which also leaves out `net_micro`."""
+    net_micro: int = 0
+
+    @classmethod
+    def of(cls, market: str, report: events.Report) -> Self:
+        """Return the terms that a report's proof claims to sign."""
+        proof, share = report.proof, round(report.share * POINTS)
+        assert proof is not None
+        side = None if proof.side is None else Side[proof.side.upper()]
+        terms = (proof.partner.lower(), proof.volume_bytes, proof.price_micro)
+        return cls(market, report.trade, *terms, share, side, proof.net_micro)
+
+    @classmethod
+    def recorded(cls, market: str, report: Report, trade: Trade, partner: str) -> Self:
+        """Return the terms that a recorded report must have signed, given its partner's address."""
+        terms = cls(
+            market, trade.number, partner, trade.volume_bytes, trade.price_micro, report.share
+        )
+        if isinstance(report, Report2):
+            return terms._replace(side=report.side, net_micro=trade.nets_micro[report.side])
+        return terms
+
+    def digest(self, domain: Domain) -> bytes:
+        """Return the hash to sign for the ledger `domain`."""
+        words = [self.trade, int(self.partner, 16), self.volume_bytes, self.price_micro, self.share]
+        if self.side is not None:
+            words += [self.side, self.net_micro % 2**256]
+        kind = _REPORT if self.side is None else _REPORT_2
+        return _digest(
+            domain, kind + _hashed(self.market) + b"".join([w.to_bytes(32) for w in words])
+        )
 
 
 def message_digest(
@@ -76,12 +108,15 @@ def signed_report(
     key: Key, domain: Domain, market: str, match: events.Match, report: events.Report
 ) -> events.Report:
     """Return `report` with a proof: a signature by `key` on it and on the terms of `match`."""
-    partner = match.seller_address if report.user == match.buyer else match.buyer_address
+    side = Side.BUYER if report.user == match.buyer else Side.SELLER
+    partner = (match.seller_address, match.buyer_address)[side]
+    net_micro = (match.buyer_net_micro, match.seller_net_micro)[side]
     terms = (partner, match.volume_bytes, match.price_micro)
-    signature = key.sign(
-        report_digest(domain, market, report.trade, *terms, round(report.share * POINTS))
-    )
-    proof = events.Proof(key.address, *terms, to_hex(signature))
+    own = () if net_micro is None else (side, net_micro)
+    signed = ReportTerms(market, report.trade, *terms, round(report.share * POINTS), *own)
+    signature = to_hex(key.sign(signed.digest(domain)))
+    named = None if net_micro is None else _SIDE_NAMES[side]
+    proof = events.Proof(key.address, *terms, signature, named, net_micro or 0)
     return events.Report(report.user, report.trade, report.share, proof)
 
 

@@ -4,7 +4,7 @@ from hashlib import sha256
 
 import msgspec
 
-from cdna.model.records import Report, Round
+from cdna.model.records import Round
 
 
 class Digest:
@@ -18,12 +18,8 @@ class Digest:
 
     def add(self, round_: Round) -> None:
         """Add a round to its market's hash chain. A round without records changes nothing."""
-        if not round_.records:
+        if not (unsigned := round_.unsigned_records()):
             return
-        # Signatures are left out: they differ between ledgers, and the digest must not.
-        unsigned = [
-            Report(r.trade, r.side, r.share) if isinstance(r, Report) else r for r in round_.records
-        ]
         entry = msgspec.msgpack.encode([self._heads.get(round_.market), round_.number, unsigned])
         self._heads[round_.market] = sha256(entry).digest()
 

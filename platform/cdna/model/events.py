@@ -1,14 +1,14 @@
 """The events that a market receives, the notices that it sends, and its reasons for refusing."""
 
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from cdna.documents.validation import Strict
 from cdna.model import ranges
 from cdna.model.reasons import Reason
-from cdna.model.records import Count, QosClass
+from cdna.model.records import Count, Micro, QosClass
 from cdna.model.units import DAY_S
 
 DEFAULT_MARKET = "main"
@@ -86,7 +86,7 @@ class Channel(Event, frozen=True):
     open: bool
 
 
-class Proof(Strict, frozen=True):
+class Proof(Strict, frozen=True, omit_defaults=True):
     """The signature on a report, with the trade's terms as they were announced to its author."""
 
     author: HexAddress
@@ -94,6 +94,10 @@ class Proof(Strict, frozen=True):
     volume_bytes: Count
     price_micro: Count
     signature: HexSignature
+    side: Literal["buyer", "seller"] | None = None
+    """The author's side. A signature of type 1 covers neither this nor `net_micro`."""
+    net_micro: Micro = 0
+    """What the author receives, less what it pays."""
 
     def compact(self) -> bytes:
         """Return the signature in the 64 bytes of EIP-2098, where the top bit of s holds v."""
@@ -141,6 +145,9 @@ class Match(_Notice, frozen=True):
     price_micro: Count
     buyer_address: HexAddress
     seller_address: HexAddress
+    buyer_net_micro: Micro | None = None
+    seller_net_micro: Micro | None = None
+    """Each side's amount, which its report signs. A market on a ledger of version 1 gives none."""
 
 
 class Unmatched(_Notice, frozen=True):

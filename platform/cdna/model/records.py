@@ -117,6 +117,20 @@ class Trade(_Record, frozen=True, tag=2):
         secondary = _scaled(self.secondary_net_micro, share)
         return buyer, seller, secondary, -(buyer + seller + secondary)
 
+    def figures(self, delivered: int | None, paid: int | None) -> tuple[float | None, ...]:
+        """Return the numbers that tables show of a trade, from its volume to its settled amounts.
+
+        The arguments are as for `settled_micro`. In the result, shares are between 0 and 1.
+        """
+        trust = (self.trust_in_seller, self.trust_in_buyer, self.subsidy, self.revenue_share)
+        return (
+            self.volume_bytes,
+            self.price_micro,
+            *self.nets_micro,
+            *(None if points is None else points / POINTS for points in (*trust, delivered, paid)),
+            *(max(min(net, 2**63 - 1), -(2**63)) for net in self.settled_micro(delivered, paid)),
+        )
+
 
 class Report(_Record, frozen=True, tag=3):
     """One side's report on a trade: the share delivered (buyer) or the share paid (seller)."""
@@ -125,6 +139,10 @@ class Report(_Record, frozen=True, tag=3):
     side: Side
     share: Points
     signature: bytes = b""
+
+
+class Report2(Report, frozen=True, tag=6):
+    """A report whose signature is of type 2, which also covers its side and its author's amount."""
 
 
 class Score(_Record, frozen=True, tag=4):
@@ -136,15 +154,57 @@ class Score(_Record, frozen=True, tag=4):
     """The mean trust that the user's past partners have in it."""
 
 
-Record = Charter | Charter2 | User | Trade | Report | Score
+class PayBasis(_Record, frozen=True, tag=7):
+    """The two terms that a trade's amounts follow from, besides those in the trade itself.
+
+    In the centralized scheme they are the price of the seller's plan, and its spare bytes. In the
+    hybrid scheme they are the price of the data a GB, and the channel's availability in billionths.
+    """
+
+    trade: Count
+    price_micro: Count
+    quantity: Count
+
+
+class Commitment(_Record, frozen=True, tag=8):
+    """The Merkle root of the salted orders that stood in a round, which its evidence must match."""
+
+    root: Annotated[bytes, Meta(min_length=32, max_length=32)]
+    orders: Count
+    stable: bool
+    """False if the scheme admits that it missed its aim: a stable matching, or a proven optimum."""
+
+
+Record = Charter | Charter2 | User | Trade | Report | Report2 | Score | PayBasis | Commitment
+KINDS: tuple[type[Record], ...] = (Charter, User, Report, Score, Trade, PayBasis, Commitment)
+"""The kinds of record, in the order that they have in a round."""
+
+
+def kind_of(record: Record) -> type[Record]:
+    """Return which of `KINDS` the record is, whatever its version."""
+    return (
+        Charter
+        if isinstance(record, Charter)
+        else Report
+        if isinstance(record, Report)
+        else type(record)
+    )
 
 
 class Round(NamedTuple):
-    """One round's records, in this order: charter, users, reports, scores, trades."""
+    """One round's records, in the order of `KINDS`."""
 
     market: str
     number: int
     records: list[Record]
+
+    def unsigned_records(self) -> list[Record]:
+        """Return the records without what differs between ledgers, such as signatures."""
+        return [
+            Report(r.trade, r.side, r.share) if isinstance(r, Report) else r
+            for r in self.records
+            if not isinstance(r, PayBasis | Commitment)
+        ]
 
 
 def _scaled(micro: int, share: int) -> int:

@@ -2,7 +2,7 @@ import pytest
 from eth_account import Account
 
 from cdna.identity.keys import device_key
-from cdna.identity.signing import Domain, message_digest, report_digest, signer
+from cdna.identity.signing import Domain, ReportTerms, message_digest, signer
 from cdna.model.events import Proof
 
 DOMAIN = Domain(5, "0x" + "ab" * 20)
@@ -26,7 +26,7 @@ def by_a_wallet(key, kind, fields):
 def test_signatures_are_those_of_any_eip_712_wallet(seed):
     key, digest = (
         device_key(seed, "ana"),
-        report_digest(DOMAIN, "märkte", 7, PARTNER, 1000, 20, 9000),
+        ReportTerms("märkte", 7, PARTNER, 1000, 20, 9000).digest(DOMAIN),
     )
     report = [
         ("string", "market", "märkte"),
