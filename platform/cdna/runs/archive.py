@@ -41,20 +41,23 @@ def pack_round(archived: ArchivedRound) -> bytes:
     """Pack a round's snapshot and result into compressed bytes, led by the format's version.
 
     The snapshot must come from an engine, where each pair has the same channel availability as its
-    seller. The pairs' availability is therefore not stored.
+    seller. The pairs' availability is therefore not stored. Their gains are, if they have any, so
+    reading a round never needs its radio model.
     """
     snapshot, result = archived
     content: dict[str, Any] = {
         name: {
-            field.name: _packed(getattr(getattr(snapshot, name), field.name), field.name)
+            field.name: _packed(column, field.name)
             for field in fields(kind)
             if (name, field.name) != ("overrides", "availability")
+            and (column := getattr(getattr(snapshot, name), field.name)) is not None
         }
         for name, kind in _TABLES.items()
     }
     content |= {
         "channels": snapshot.channels,
         "settings": snapshot.settings,
+        "radio_seed": snapshot.radio_seed,
         "result": result,
     }
     return bytes([FORMAT_VERSION]) + zlib.compress(msgspec.msgpack.encode(content), 1)
@@ -78,6 +81,7 @@ def unpack_round(data: bytes) -> ArchivedRound:
         Buyers(**buyers),
         Sellers(**sellers),
         Overrides(**pairs, availability=sellers["availability"][pairs["seller"]]),
+        content.get("radio_seed", 0),
     )
     return ArchivedRound(snapshot, content["result"])
 
@@ -125,6 +129,13 @@ def archived_rounds(path: Path) -> Iterator[tuple[int, list[ArchivedRound]]]:
         for number in round_numbers(path):
             rows = db.execute("SELECT data FROM rounds WHERE round = ? ORDER BY market", (number,))
             yield number, [unpack_round(data) for (data,) in rows]
+
+
+def archived_markets(path: Path) -> Iterator[tuple[str, int, ArchivedRound]]:
+    """Yield every archived round with its market and its number, by number and then by market."""
+    with _reading(path) as db:
+        for market, number, data in db.execute("SELECT * FROM rounds ORDER BY round, market"):
+            yield market, number, unpack_round(data)
 
 
 def round_numbers(path: Path) -> list[int]:

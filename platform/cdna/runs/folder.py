@@ -1,31 +1,27 @@
-"""A run's folder: the files in it, and the checks and the lock that guard writing to it."""
+"""A run's folder: the files in it, and the manifest that says what the run replays."""
 
-import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import msgspec
-from filelock import FileLock, Timeout
 
-from cdna.documents.atomic import PARTIAL_SUFFIX, write_text
+from cdna.documents.atomic import write_text
 from cdna.documents.reading import read_json
 from cdna.documents.validation import validated
-from cdna.errors import InputError, StorageError
+from cdna.errors import InputError
 from cdna.identity.keys import device_key
+from cdna.runs.output_folder import OutputFolder, write_json
 from cdna.runs.summary import Summary
-from cdna.settings import Settings, differences
+from cdna.settings import Settings
+from cdna.traces.regions import Region
 
 FORMAT_VERSION = 2
-_LOCK = ".lock"
 
 
 class Manifest(msgspec.Struct, kw_only=True):
-    """The content of `run.json`, which says what a run replays and how.
-
-    This file is written first, and its presence marks a folder as a run.
-    """
+    """The content of `run.json`, which says what a run replays and how."""
 
     version: int = FORMAT_VERSION
     trace_sha256: str
@@ -35,6 +31,8 @@ class Manifest(msgspec.Struct, kw_only=True):
     """The contract's address, if the run records to a node."""
     base: int = 0
     """How many batches that contract had before this run."""
+    ledger_version: int = 1
+    """The version of that contract, or of the embedded chain's. It is 1 with no ledger."""
     stream: str | None = None
     """The run's name on Kafka, if it goes through workers."""
     settings: Settings
@@ -42,22 +40,27 @@ class Manifest(msgspec.Struct, kw_only=True):
     """The ids that the chain's addresses were derived from. The chain does not hold them."""
     dishonest: list[str] = []
     """The ids among `users` that the replay made unreliable or made cheat."""
+    regions: list[Region] | None = None
+    """The way back from the replay's plane to the trace's own coordinates. Version 1 has none."""
 
     def names(self) -> dict[str, str]:
         """Return each user's id by its address."""
         return {device_key(self.settings.seed, user).address: user for user in self.users}
 
 
-class RunFolder:
-    """The folder of one run, with the paths of its files. The folder need not exist yet."""
+class RunFolder(OutputFolder):
+    """The folder of one run, with the paths of its files."""
+
+    kind = "run"
 
     def __init__(self, path: Path) -> None:
-        self.path = path
+        super().__init__(path)
         self.chain = path / "chain.sqlite"
         self.index = path / "index.sqlite"
         self.rounds = path / "rounds.sqlite"
-        self.report = path / "report.html"
-        self._manifest = path / "run.json"
+        self.records = path / "records.sqlite"
+        self.evidence = path / "evidence.sqlite"
+        self.trace = path / "trace.npz"
         self._summary = path / "summary.json"
 
     @classmethod
@@ -70,11 +73,7 @@ class RunFolder:
 
     def manifest(self) -> Manifest:
         """Read and validate `run.json`. Refuse one that is in a newer format."""
-        content = read_json(self._manifest)
-        version = content.get("version") if isinstance(content, dict) else None
-        if isinstance(version, int) and version > FORMAT_VERSION:
-            raise InputError(f"{self.path}: made by a newer release, in format {version}. Upgrade.")
-        return validated(content, Manifest, str(self._manifest))
+        return self._read_manifest(Manifest, FORMAT_VERSION)
 
     @property
     def is_replay(self) -> bool:
@@ -92,77 +91,28 @@ class RunFolder:
 
     def amend(self, manifest: Manifest) -> None:
         """Replace `run.json`, to add what has become known since the run began."""
-        _write_json(self._manifest, msgspec.structs.replace(manifest, version=FORMAT_VERSION))
+        write_json(self._manifest, msgspec.structs.replace(manifest, version=FORMAT_VERSION))
 
     def finish(self, summary: Summary) -> None:
         """Write `summary.json`, which marks the run as finished."""
-        _write_json(self._summary, summary)
-
-    def check_free(self, resume: bool) -> None:
-        """Refuse a folder whose contents a replay would destroy."""
-        if self.path.exists() and not self.path.is_dir():
-            raise InputError(f"{self.path}: is a file. Give `out=` a new folder.")
-        if self._manifest.exists():
-            if not resume:
-                raise InputError(
-                    f"{self.path}: already holds a run. Pass `resume=True` to go on with it, "
-                    "or give `out=` a new folder."
-                )
-        elif any(e.name != _LOCK and not self._is_scratch(e) for e in self.path.glob("*")):
-            raise InputError(
-                f"{self.path}: is not empty, and holds no run. Give `out=` a new folder."
-            )
+        write_json(self._summary, summary)
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Create the folder if needed, and hold its write lock. Refuse if another process has it.
-
-        The operating system releases the lock when a process dies, whatever the cause.
-        """
-        try:
-            self.path.mkdir(parents=True, exist_ok=True)
-            lock = FileLock(self.path / _LOCK).acquire(blocking=False)
-        except Timeout:
-            raise InputError(
-                f"{self.path}: another process is writing this run. Let it end."
-            ) from None
-        except OSError as error:
-            raise StorageError(f"{self.path}: cannot be written: {error.strerror}.") from None
-        with lock:
+    def writing(self, manifest: Manifest, resume: bool) -> Iterator[None]:
+        """Start a run, or check that `manifest` matches the run that is being resumed."""
+        with self._writing(resume):
+            if self.is_replay:
+                self._check_same(self.manifest(), manifest)
+            else:
+                write_json(self._manifest, manifest)
+            if not self.finished:
+                write_text(self._settings, manifest.settings.to_toml())
             yield
-
-    def begin(self, manifest: Manifest, resume: bool) -> None:
-        """Start a run, or check that `manifest` matches the run that is being resumed.
-
-        The caller must hold the lock.
-        """
-        self.check_free(resume)
-        for leftover in filter(self._is_scratch, self.path.iterdir()):
-            leftover.unlink()
-        if self._manifest.exists():
-            self._check_same(self.manifest(), manifest)
-        else:
-            _write_json(self._manifest, manifest)
-        if not self.finished:
-            write_text(self.path / "settings.toml", manifest.settings.to_toml())
-
-    def _is_scratch(self, entry: Path) -> bool:
-        """Return whether `entry` is a partial file that an interrupted write left behind.
-
-        Until the folder has a manifest, only a partial manifest counts.
-        """
-        owners = (self._manifest.name,) if not self._manifest.exists() else ("",)
-        return entry.name.startswith(owners) and PARTIAL_SUFFIX in entry.suffix
 
     def _check_same(self, begun: Manifest, now: Manifest) -> None:
         """Refuse to resume with a different trace, settings, use of Kafka or ledger."""
-        if begun.trace_sha256 != now.trace_sha256:
-            raise InputError(f"{self.path}: was begun with another trace. Resume with that one.")
-        if changed := differences(begun.settings, now.settings):
-            raise InputError(
-                f"{self.path}: was begun with other settings: {'; '.join(changed)}. "
-                f"Resume with `settings={self.path / 'settings.toml'}`."
-            )
+        same_trace = begun.trace_sha256 == now.trace_sha256
+        self._check_same_inputs(same_trace, begun.settings, now.settings)
         if (begun.stream is None) != (now.stream is None):
             way = "with" if begun.stream else "without"
             raise InputError(f"{self.path}: was begun {way} `kafka=`. Resume {way} it.")
@@ -170,7 +120,3 @@ class RunFolder:
             raise InputError(
                 f"{self.path}: was begun with `ledger={begun.ledger}`. Resume with that."
             )
-
-
-def _write_json(path: Path, content: Any) -> None:
-    write_text(path, json.dumps(msgspec.to_builtins(content), indent=2, ensure_ascii=False) + "\n")

@@ -26,7 +26,8 @@ class Service:
         """Add round `number`."""
         matches = archived.result["matches"]
         self.value += archived.result["value"]
-        self._add_demand(archived)
+        self.demand_gb += float(demand_gb(archived).sum())
+        self.unsized_bids += int(np.isinf(archived.snapshot.buyers.max_gb).sum())
         before = self._last_seller if number == self._last_round + 1 else {}
         now = {match["buyer"]: match["seller"] for match in matches}
         continuing = now.keys() & before.keys()
@@ -34,18 +35,16 @@ class Service:
         self.handovers += sum(now[buyer] != before[buyer] for buyer in continuing)
         self._last_round, self._last_seller = number, now
 
-    def _add_demand(self, archived: ArchivedRound) -> None:
-        """Count a bid's `max_gb` or, if it has none, the larger of its `q_min` and its purchase."""
-        snapshot, result = archived
-        buyers, gb_per_bit = snapshot.buyers, radio_of(snapshot.settings).gb_per_bit
-        bought = {match["buyer"]: match["volume_gb"] for match in result["matches"]}
-        bought_gb = np.fromiter(map(bought.get, buyers.id, repeat(0.0)), float)
-        least_gb = np.empty(len(bought_gb))
-        _fill_least(buyers.min_sinr_db, buyers.duration_s, gb_per_bit, least_gb)
-        unsized = np.isinf(buyers.max_gb)
-        guessed_gb = np.maximum(least_gb, bought_gb)
-        self.demand_gb += float(np.where(unsized, guessed_gb, buyers.max_gb).sum())
-        self.unsized_bids += int(unsized.sum())
+
+def demand_gb(archived: ArchivedRound) -> Floats:
+    """Return each bid's `max_gb` or, if it has none, the larger of its `q_min` and its purchase."""
+    snapshot, result = archived
+    buyers, gb_per_bit = snapshot.buyers, radio_of(snapshot.settings).gb_per_bit
+    bought = {match["buyer"]: match["volume_gb"] for match in result["matches"]}
+    bought_gb = np.fromiter(map(bought.get, buyers.id, repeat(0.0)), float)
+    least_gb = np.empty(len(bought_gb))
+    _fill_least(buyers.min_sinr_db, buyers.duration_s, gb_per_bit, least_gb)
+    return np.where(np.isinf(buyers.max_gb), np.maximum(least_gb, bought_gb), buyers.max_gb)
 
 
 @kernel

@@ -11,7 +11,8 @@ _NO_TRADES = {
     "no_seller_in_range": "had no seller in range at the time. See the area that cdna inspect "
     "finds; --sites, --sellers or a higher devices.seller_share may help",
     "time_not_covered": "had no seller that stayed as long. Try a shorter --round, or --sellers",
-    "no_channel_open": "found every channel busy. Lower devices.channel_busy_share",
+    "no_channel_open": "found every channel busy. Lower devices.channel_busy_share or, with "
+    "--spectrum, try another --band or --threshold-db",
     "capacity_too_low": "had too weak a signal from every seller. Lower devices.min_sinr_db",
     "not_enough_spare": "needed more than a seller could spare. Raise the plans",
     "price_too_high": "found every price over their limit, or over what the data was worth. Raise "
@@ -59,6 +60,7 @@ class Summary(msgspec.Struct, kw_only=True):
     unmatched: dict[str, int] = {}
     unstable_rounds: int = 0
     why_no_trades: str | None = None
+    measured: list[str] = []
     assumed: list[str]
     digest: str = ""
     chain: ChainSummary | None = None
@@ -76,6 +78,7 @@ class Summary(msgspec.Struct, kw_only=True):
         lines = [("Trace", rows)]
         if self.rows_skipped:
             lines.append(("Skipped", counted(self.rows_skipped)))
+        lines += [("Measured", sentence) for sentence in self.measured]
         lines.append(("Market", f"{market} ({self.scheme})"))
         if self.volume_gb:
             share = self.delivered_gb / self.volume_gb

@@ -83,6 +83,7 @@ class Totals:
         net = (micro / MICRO_PER_CREDIT for micro in self._net_micro)
         return Summary(
             **trace.counts(),
+            measured=trace.measured,
             origin=iso_time(feed.origin_s),
             scheme=settings.scheme,
             rounds=len(self._rounds),

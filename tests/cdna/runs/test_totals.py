@@ -38,6 +38,7 @@ def test_a_share_of_nothing_is_null(tmp_path):
     assert set(summary["net"].values()) == {0}
 
 
+@pytest.mark.slow
 def test_price_value_and_money_agree_with_the_audit(run):
     summary = json.loads((run / "summary.json").read_text())
     trades = cdna("audit", "trades", run, "--json").json

@@ -1,0 +1,1 @@
+"""Where new fixed sellers would serve the most of a run's unserved demand."""

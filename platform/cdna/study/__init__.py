@@ -1,0 +1,1 @@
+"""The library's calls for a whole study: replays, their tables, and sweeps."""
