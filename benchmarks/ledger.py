@@ -70,17 +70,21 @@ def gas_one_by_one(operator: Operator) -> int:
     ).send_until_mined()["gasUsed"]
 
 
-def fill(operator: Operator, trades: int) -> None:
-    """Record random trades. Reports are left out, though they would make a scan slower still."""
+def fill(operator: Operator, trades: int, busy_trades: int = 0) -> None:
+    """Record random trades. User 1 is the seller in the first `busy_trades` of each round.
+
+    Reports are left out, though they would make a scan slower still.
+    """
     random = np.random.default_rng(0)
     users = [User(number, number.to_bytes(20), 1) for number in range(1, USERS + 1)]
     with TemporaryFile() as spool:
         recorder = Recorder(InstantSubmitter(operator, 0), spool)
         recorder.add(Round("main", 0, [charter_of(Settings(), 0), *users]))
         for first in range(0, trades, TRADES_A_ROUND):
-            pairs = random.integers(1, USERS + 1, (TRADES_A_ROUND, 2)).tolist()
+            pairs = random.integers(1, USERS + 1, (TRADES_A_ROUND, 2))
+            pairs[:busy_trades, 1] = 1
             terms = (0, 10**8, 10**5, -3000, 7000, -9000, 5000, 9000, 9000, 7000, 7000)
-            made = [Trade(first + n, *pair, *terms) for n, pair in enumerate(pairs)]
+            made = [Trade(first + n, *pair, *terms) for n, pair in enumerate(pairs.tolist())]
             recorder.add(Round("main", 1 + first // TRADES_A_ROUND, made))
         recorder.finish()
 
@@ -108,7 +112,7 @@ def main(trades: int) -> None:
         operate_embedded(Path(scratch, "chain.sqlite")) as operator,
     ):
         ours, theirs = gas_in_batches(Path(scratch)), gas_one_by_one(operator)
-        print(f"gas a trade: {ours:,.0f} in batches (target: 10,000), {theirs:,} one by one")
+        print(f"gas a trade: {ours:,.0f} in batches (target: 7,500), {theirs:,} one by one")
         fill(operator, trades)
         index_s, scan_s = query_seconds(operator, Path(scratch))
     print(

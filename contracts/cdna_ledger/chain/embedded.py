@@ -24,6 +24,7 @@ from cdna_ledger.chain.contract import Ledger
 from cdna_ledger.chain.operator import Operator
 from cdna_ledger.chain.operator_key import development_key
 from cdna_ledger.chain.storage import SqliteStore
+from cdna_ledger.contract.artifact import LEDGER_VERSION
 
 _GENESIS_TIME_S = 1_767_225_600
 
@@ -113,12 +114,12 @@ def _connect(store: SqliteStore) -> Web3:
 
 
 @contextmanager
-def operate_embedded(path: Path) -> Iterator[Operator]:
-    """Open the chain in `path` for writing. Create it and deploy the contract if need be."""
+def operate_embedded(path: Path, version: int = LEDGER_VERSION) -> Iterator[Operator]:
+    """Open the chain in `path` for writing. Create it and deploy this `version` if need be."""
     with closing(SqliteStore(path, create=True)) as store:
         web3 = _connect(store)
         ledger, key = Ledger(web3, EMBEDDED.contract), development_key()
-        yield Operator(ledger, key) if ledger.code() else Operator.deploy(web3, key)
+        yield Operator(ledger, key) if ledger.code() else Operator.deploy(web3, key, version)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple, cast
 
 from cdna.identity.keys import Key
+from cdna_ledger.contract.artifact import LEDGER_VERSION
 
 if TYPE_CHECKING:  # web3 takes seconds to import, so it is loaded only when a ledger is opened.
     from cdna_ledger.chain.contract import Ledger
@@ -23,6 +24,8 @@ class LedgerLocation(NamedTuple):
     """The contract's address on a node, if it has been deployed."""
     file: Path = Path("chain.sqlite")
     """The file of an embedded chain."""
+    deployed: bool = False
+    """Whether a run has used the contract, so that a node that lacks it must be behind."""
 
     @property
     def kind(self) -> ChainKind:
@@ -38,18 +41,22 @@ class LedgerLocation(NamedTuple):
             with embedded.read_embedded(self.file) as ledger:
                 yield ledger
         else:
-            yield node.read_node(self.where, self.contract or "")
+            yield node.read_node(self.where, self.contract or "", deployed=self.deployed)
 
     @contextmanager
-    def operate(self, key: Key | None = None) -> Iterator["Operator"]:
-        """Open the ledger for writing, and deploy it if need be. Only a node uses `key`.
+    def operate(
+        self, key: Key | None = None, version: int = LEDGER_VERSION
+    ) -> Iterator["Operator"]:
+        """Open it for writing, deploying this `version` if need be. Only a node uses `key`.
 
         The caller must be the only writer of an embedded chain.
         """
         from cdna_ledger.chain import embedded, node
 
         if self.kind == "embedded":
-            with embedded.operate_embedded(self.file) as operator:
+            with embedded.operate_embedded(self.file, version) as operator:
                 yield operator
         else:
-            yield node.operate_node(self.where, self.contract, key)
+            yield node.operate_node(
+                self.where, self.contract, key, deployed=self.deployed, version=version
+            )

@@ -1,19 +1,20 @@
 """Packing rounds into batches, and unpacking them.
 
-A batch's payload is a version byte followed by a MessagePack array of parts. Each part holds
-records of one round.
+A batch's payload is a version byte followed by its parts, each of which holds records of one round.
+In version 1 they are a MessagePack array, and in version 2 they are as `lean` writes them.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import Annotated, NamedTuple
 
 import msgspec
 from msgspec import Meta, Raw
 
 from cdna.model.records import Count, Record, Round
+from cdna_ledger.format import lean
 from cdna_ledger.format.merkle import MerkleTree
 
-FORMAT_VERSION = 1
 MAX_PAYLOAD_BYTES = 65_536
 
 _ARRAY_HEADER_BYTES = 3
@@ -53,19 +54,34 @@ def leaves(parts: Sequence[Part]) -> Iterator[bytes]:
     return (_encode((part.market, part.round, record)) for part in parts for record in part.records)
 
 
-def pack(parts: Sequence[Part]) -> Batch:
-    """Encode `parts` as one batch, and compute the Merkle root of their records."""
-    return Batch(MerkleTree(leaves(parts)).root, bytes([FORMAT_VERSION]) + _encode(parts))
+def pack(parts: Sequence[Part], version: int) -> Batch:
+    """Encode `parts` as one batch of this `version`, with the Merkle root of their records."""
+    if version == 1:
+        return _batch(parts, 1, _encode(parts))
+    body = []
+    for part in parts:
+        writer = lean.PartWriter(part.market, part.round)
+        body += [writer.header, *map(writer.encode, map(read_record, part.records))]
+        body.append(lean.part_end(part.completes_round))
+    return _batch(parts, version, b"".join(body))
+
+
+def _batch(parts: Sequence[Part], version: int, body: bytes) -> Batch:
+    return Batch(MerkleTree(leaves(parts)).root, bytes([version]) + body)
 
 
 def unpack(payload: bytes) -> list[Part]:
-    """Decode a batch's payload, or raise `FormatError`. The records in each part stay encoded."""
-    if payload[:1] != bytes([FORMAT_VERSION]):
-        raise FormatError(f"it has format {payload[:1].hex()}, which this release cannot read")
+    """Decode a batch's payload, or raise `FormatError`. Each record stays in MessagePack."""
     try:
-        return _decode_parts(payload[1:])
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        if payload[:1] == b"\1":
+            return _decode_parts(payload[1:])
+        if payload[:1] == b"\2":
+            parts = lean.read_parts(payload[1:])
+            # The detour checks the ranges of the market's name and of the round's number.
+            return _decode_parts(_encode([(*head, list(map(Raw, raw))) for *head, raw in parts]))
+    except (ValueError, IndexError, OverflowError, msgspec.DecodeError, RecursionError) as error:
         raise FormatError(f"it cannot be decoded ({error})") from None
+    raise FormatError(f"it has format {payload[:1].hex()}, which this release cannot read")
 
 
 def read_record(raw: Raw | bytes) -> Record:
@@ -80,33 +96,56 @@ def read_record(raw: Raw | bytes) -> Record:
 class Packer:
     """Cuts a stream of rounds into full batches. The same stream always gives the same batches."""
 
-    def __init__(self) -> None:
+    def __init__(self, version: int) -> None:
+        """`version` is that of the ledger which the batches are for."""
+        self._version = version
         self._parts: list[Part] = []
+        self._lean: list[list[bytes]] = []
+        """In version 2, the header and the records of each part."""
         self._size = _EMPTY_BYTES
 
     def add(self, round_: Round) -> list[Batch]:
         """Add a round's records, and return the batches that they filled."""
         full: list[Batch] = []
-        part = None
-        header = len(_encode(Part(round_.market, round_.number, False, []))) + _ARRAY_HEADER_BYTES
-        for record in map(_encode, round_.records):
-            if self._size + len(record) + (0 if part else header) > MAX_PAYLOAD_BYTES:
+        records, at = round_.records, 0
+        while at < len(records):
+            taken = self._add_part(round_, records[at:])
+            if (at := at + taken) < len(records):
+                if not self._parts:
+                    raise ValueError("a record is too large for a batch")
                 full += self.flush()
-                part = None
-            if part is None:
-                part = Part(round_.market, round_.number, False, [])
-                self._parts.append(part)
-                self._size += header
-            part.records.append(Raw(record))
-            self._size += len(record)
-        if part:
-            part.completes_round = True
         return full
+
+    def _add_part(self, round_: Round, records: Sequence[Record]) -> int:
+        """Add a part with as many of `records` as fit, and return how many that is."""
+        part = Part(round_.market, round_.number, False, [])
+        encode: Callable[[Record], bytes] = _encode
+        if self._version == 1:
+            written, size = [], self._size + len(_encode(part)) + _ARRAY_HEADER_BYTES
+        else:
+            writer = lean.PartWriter(round_.market, round_.number)
+            encode, written = writer.encode, [writer.header]
+            size = self._size + len(writer.header) + lean.END_BYTES
+        for record in records:
+            if (size := size + len(encoded := encode(record))) > MAX_PAYLOAD_BYTES:
+                break
+            written.append(encoded)
+            part.records.append(Raw(encoded if self._version == 1 else _encode(record)))
+            self._size = size
+        if part.records:
+            part.completes_round = len(part.records) == len(records)
+            self._parts.append(part)
+            self._lean.append([*written, lean.part_end(part.completes_round)])
+        return len(part.records)
 
     def flush(self) -> list[Batch]:
         """Close the partly full batch and return it. The list is empty if no records wait."""
-        parts, self._parts, self._size = self._parts, [], _EMPTY_BYTES
-        return [pack(parts)] if parts else []
+        parts, written = self._parts, self._lean
+        self._parts, self._lean, self._size = [], [], _EMPTY_BYTES
+        if not parts:
+            return []
+        body = _encode(parts) if self._version == 1 else b"".join(chain.from_iterable(written))
+        return [_batch(parts, self._version, body)]
 
 
 class Joiner:

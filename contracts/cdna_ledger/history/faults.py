@@ -1,8 +1,16 @@
 """Collecting the faults that are found while a chain's history is read and checked."""
 
-from cdna.errors import FaultError
+from cdna.errors import CdnaError, FaultError
 
 _LISTED = 100
+
+
+def is_damage(error: Exception) -> bool:
+    """Return whether an error in reading an embedded chain shows that its file is damaged.
+
+    On a file that was tampered with, py-evm can raise any kind of error.
+    """
+    return isinstance(error, FaultError) or not isinstance(error, CdnaError)
 
 
 class Faults:

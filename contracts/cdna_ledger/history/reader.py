@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cdna.documents.wording import quoted
-from cdna.errors import CdnaError
 from cdna.identity.keccak import to_hex
 from cdna.model.records import Round
-from cdna_ledger.chain.contract import Ledger, LoggedBatch
+from cdna_ledger.chain.contract import Ledger, LoggedBatch, reorganised
 from cdna_ledger.format.batches import FormatError, Part, leaves, read_record, unpack
 from cdna_ledger.format.merkle import EMPTY_HEAD, MerkleTree, next_head
-from cdna_ledger.history.faults import Faults
+from cdna_ledger.history.faults import Faults, is_damage
 
 
 class Place(NamedTuple):
@@ -32,27 +31,35 @@ class RecordedRound(NamedTuple):
 class HistoryReader:
     """Reads a ledger's rounds once, in order, up to the block that was latest at `refresh`."""
 
-    def __init__(self, ledger: Ledger, faults: Faults, end: int | None = None) -> None:
-        """Batches from `end` on are checked against the hash chain, but are not decoded."""
+    def __init__(
+        self, ledger: Ledger, faults: Faults, end: int | None = None, *, at_least: int = 0
+    ) -> None:
+        """Batches from `end` on are checked against the hash chain, but are not decoded.
+
+        A node is behind if it has fewer batches than `end` or `at_least`.
+        """
         self._ledger, self._faults, self._limit = ledger, faults, end
-        self._sequence, self._head = 0, EMPTY_HEAD
+        self._sequence, self._head, self._at_least = 0, EMPTY_HEAD, max(end or 0, at_least)
         self.refresh()
         self.head = EMPTY_HEAD
         """The head of the hash chain after the last batch that was decoded."""
         self.unfinished: dict[str, RecordedRound] = {}
         """For each market, the round that has begun but whose last part has not been read."""
+        self.version = 0
+        """The version of the ledger whose rules hold for the last batch that was decoded."""
 
     def refresh(self) -> None:
         """Move to the latest block, so that `rounds` also yields the newly recorded rounds."""
-        self._tip = self._ledger.tip()
-        self.end = self._tip.batches if self._limit is None else min(self._limit, self._tip.batches)
+        self.tip = self._ledger.tip(max(self._at_least, self._sequence))
+        self.end = self.tip.batches if self._limit is None else min(self._limit, self.tip.batches)
         """The number of batches to decode, counted from the first."""
-        self.later = self._tip.batches - self.end
-        """The number of batches that the contract holds beyond `end`."""
 
-    def rounds(self) -> Iterator[RecordedRound]:
-        """Yield each complete round not yet read, and add any problem to the reader's faults."""
-        for batch in self._logged():
+    def rounds(self, pause_at: int | None = None) -> Iterator[RecordedRound]:
+        """Yield each complete round not yet read, and add any problem to the reader's faults.
+
+        With `pause_at`, that batch and all after it are left for the next call.
+        """
+        for batch in self._logged(self.tip.batches if pause_at is None else pause_at):
             if batch.head != next_head(self._head, batch.root, batch.payload):
                 self._faults.add(f"batch {batch.sequence}: its bytes do not match the hash chain")
             self._sequence, self._head = batch.sequence + 1, batch.head
@@ -67,24 +74,35 @@ class HistoryReader:
                         yield self.unfinished.pop(part.market)
             except FormatError as error:
                 self._faults.add(f"batch {batch.sequence}: {error}")
-        if (self._sequence, self._head) != (self._tip.batches, self._tip.head):
+        if pause_at is None and (self._sequence, self._head) != self.tip:
+            if not self._ledger.is_embedded:
+                raise reorganised()
             self._faults.add(
                 f"batch {self._sequence}: the logs end here, at the head {to_hex(self._head)}, but "
-                f"the contract has {self._tip.batches} batches and head {to_hex(self._tip.head)}"
+                f"the contract has {self.tip.batches} batches and head {to_hex(self.tip.head)}"
             )
 
-    def _logged(self) -> Iterator[LoggedBatch]:
-        """Yield the unread batches. Damage is a fault, but an unreachable node is an error."""
+    def _logged(self, end: int) -> Iterator[LoggedBatch]:
+        """Yield the unread batches before `end`. Damage to an embedded chain is a fault."""
         try:
-            yield from self._ledger.batches(self._tip.batches, first=self._sequence)
-        except Exception as error:  # On a tampered chain, py-evm can raise any kind of error.
-            if isinstance(error, CdnaError) and error.exit_status != 1:
+            yield from self._ledger.batches(end, self._sequence, self._head)
+        except Exception as error:
+            if not (self._ledger.is_embedded and is_damage(error)):
                 raise
             self._faults.add(f"batch {self._sequence} cannot be read: {error}")
 
     def _checked(self, batch: LoggedBatch) -> list[Part]:
-        """Unpack a batch, and add a fault if its Merkle root does not match its records."""
-        parts = unpack(batch.payload)
+        """Unpack a batch, and add a fault if its format or its Merkle root is wrong."""
+        parts, written, self.version = unpack(batch.payload), batch.payload[0], self._ledger.version
+        if written != self.version:
+            predecessor = self._ledger.predecessor
+            if predecessor and batch.sequence < predecessor.tip.batches:
+                self.version = written
+            else:
+                self._faults.add(
+                    f"batch {batch.sequence}: it has format {written}, on a contract of version "
+                    f"{self.version}"
+                )
         if MerkleTree(leaves(parts)).root != batch.root:
             self._faults.add(f"batch {batch.sequence}: its Merkle root is not that of its records")
         return parts

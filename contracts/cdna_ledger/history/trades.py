@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from cdna.identity.keccak import to_hex
-from cdna.model.records import Charter, Report, Side, Trade, User, trade_id
-from cdna.model.units import LAST_TIME_S, POINTS, iso_time
+from cdna.model.records import Charter, Report, Report2, Side, Trade, User, trade_id
+from cdna.model.units import LAST_TIME_S, iso_time
 from cdna_ledger.history.reader import Place, RecordedRound
 
 _iso_time = lru_cache(64)(iso_time)
@@ -33,7 +33,6 @@ class TradeEntry:
         `names` maps addresses to user ids. A user who is not in it is shown by address.
         """
         trade = self.trade
-        trust = (trade.trust_in_seller, trade.trust_in_buyer, trade.subsidy, trade.revenue_share)
         return (
             trade_id(self.market, trade.number),
             self.market,
@@ -42,11 +41,7 @@ class TradeEntry:
             self.charter.scheme,
             *(names.get(address, address) for address in self.addresses),
             trade.channel,
-            trade.volume_bytes,
-            trade.price_micro,
-            *trade.nets_micro,
-            *(None if points is None else points / POINTS for points in (*trust, *self.shares)),
-            *(max(min(net, 2**63 - 1), -(2**63)) for net in trade.settled_micro(*self.shares)),
+            *trade.figures(*self.shares),
             *self.addresses,
             *self.place,
         )
@@ -108,6 +103,11 @@ class TradeTracker:
     def still_open(self) -> Iterator[TradeEntry]:
         """Return the trades, in all markets, that can still get a report."""
         return (entry for market in self.markets.values() for entry in market.open.values())
+
+
+def signature_type(report: Report) -> int:
+    """Return 2 if the signature of `report` also covers its side and its amount, or else 1."""
+    return 2 if isinstance(report, Report2) else 1
 
 
 def round_time(charter: Charter, number: int) -> str:

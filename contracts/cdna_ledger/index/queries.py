@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from cdna.errors import InputError
+from cdna_ledger.index.schema import TABLES
 
 _READING = (
     sqlite3.SQLITE_SELECT,
@@ -45,6 +46,8 @@ def address_of(db: sqlite3.Connection, user: str) -> str:
     return str(db.execute("SELECT address FROM users WHERE user = ?", (user,)).fetchone()[0])
 
 
+TRADE_ORDER = ("time", "market", "length(id)", "id")
+"""The SQL expressions that sort trades into the order in which they were made."""
 _FILTERS = {
     "user": "(buyer = :user OR seller = :user)",
     "since": "time >= :since",
@@ -55,14 +58,15 @@ _FILTERS = {
 }
 
 
-def trades(db: sqlite3.Connection, **filters: object) -> Answer:
+def trades(db: sqlite3.Connection, columns: str = "*", /, **filters: object) -> Answer:
     """Return the trades that pass all `filters`, in the order in which they were made.
 
     The filters are named in `_FILTERS`. One whose value is None is ignored.
     """
     where = " AND ".join(_FILTERS[name] for name, value in filters.items() if value is not None)
-    order = "time, market, length(id), id"
-    return ask(db, f"SELECT * FROM trades WHERE {where or 'true'} ORDER BY {order}", **filters)
+    order = ", ".join(TRADE_ORDER)
+    query = f"SELECT {columns} FROM trades WHERE {where or 'true'} ORDER BY {order}"
+    return ask(db, query, **filters)
 
 
 def read_only(db: sqlite3.Connection, sql: str) -> Answer:
@@ -83,7 +87,7 @@ def read_only(db: sqlite3.Connection, sql: str) -> Answer:
     except (sqlite3.Error, ValueError, OverflowError) as error:
         raise InputError(
             f"the query cannot be run: {str(error).rstrip('.')}. It must be one SELECT over the "
-            "tables trades, reports, scores, users and markets."
+            f"tables {', '.join(TABLES)}."
         ) from None
 
 
@@ -96,6 +100,6 @@ def scores_of(db: sqlite3.Connection, user: str) -> Answer:
 
 def reports_on(db: sqlite3.Connection, user: str) -> Answer:
     """Return the reports that trading partners made about `user`, oldest first."""
-    query = """SELECT time, market, round, trade, author, kind, share, batch FROM reports
-        WHERE subject = :user ORDER BY time, market, rowid"""
+    query = """SELECT time, market, round, trade, author, kind, share, batch, signature_type
+        FROM reports WHERE subject = :user ORDER BY time, market, rowid"""
     return ask(db, query, user=user)

@@ -3,9 +3,10 @@
 They are kept apart from the writer so that a query does not have to import the auditor.
 """
 
+import sqlite3
 from pathlib import Path
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TABLES = {
     "trades": """id TEXT, market TEXT, round INT, time TEXT, scheme TEXT, buyer TEXT, seller TEXT,
         channel INT, volume_bytes INT, price_micro INT,
@@ -15,15 +16,25 @@ TABLES = {
         secondary_settled_micro INT, primary_settled_micro INT,
         buyer_address TEXT, seller_address TEXT, batch INT, block INT, tx TEXT""",
     "reports": """trade TEXT, market TEXT, round INT, time TEXT, author TEXT, subject TEXT,
-        kind TEXT, share REAL, batch INT""",
+        kind TEXT, share REAL, batch INT, signature_type INT""",
     "scores": """user TEXT, market TEXT, round INT, time TEXT, reliability REAL, standing REAL,
         batch INT""",
     "users": "user TEXT, market TEXT, number INT, address TEXT, qos_class INT, batch INT",
     "markets": """market TEXT, origin_s INT, round_s INT, scheme TEXT, trust_model TEXT, batch INT,
         accounting TEXT, offload_value REAL""",
+    "pay_bases": "trade TEXT, market TEXT, price_micro INT, quantity INT, batch INT",
+    "commitments": """market TEXT, round INT, time TEXT, root TEXT, orders INT, stable INT,
+        batch INT""",
 }
 TRADE_COLUMNS = dict(map(str.split, TABLES["trades"].split(",")))
 """The SQL type of each column of the `trades` table, by name and in order."""
+
+
+def create_index_tables(db: sqlite3.Connection) -> None:
+    """Make the empty `db` an index with no rows."""
+    db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+    for table, columns in TABLES.items():
+        db.execute(f"CREATE TABLE {table} ({columns})")
 
 
 def is_current(path: Path) -> bool:

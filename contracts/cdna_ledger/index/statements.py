@@ -1,6 +1,7 @@
 """A user's statement: its trades in a period, and what it spent and earned on them."""
 
 import sqlite3
+from collections import Counter
 from typing import Any
 
 from cdna_ledger.index import queries
@@ -27,17 +28,28 @@ def statement(
             | terms
             | money
         )
+    whose = {"user": user, "address": queries.address_of(db, user)}
+    return whose | statement_totals(db, user, since, until) | {"lines": lines}
 
-    def total(field: str, *roles: str) -> int:
-        return sum(line[field] for line in lines if line["role"] in roles)
 
-    return {
-        "user": user,
-        "address": queries.address_of(db, user),
-        "bought_bytes": total("volume_bytes", "buyer"),
-        "sold_bytes": total("volume_bytes", "seller"),
-        "spent_micro": -total("settled_micro", "buyer"),
-        "earned_micro": total("settled_micro", "seller"),
-        "balance_micro": total("settled_micro", "buyer", "seller"),
-        "lines": lines,
+def statement_totals(
+    db: sqlite3.Connection, user: str, since: str | None = None, until: str | None = None
+) -> dict[str, int | None]:
+    """Return a statement's totals alone. Its money is None if any of the amounts is unknown."""
+    volume_bytes, settled_micro = Counter[str](), Counter[str]()
+    is_known = True
+    columns = "buyer, volume_bytes, buyer_settled_micro, seller_settled_micro"
+    for buyer, volume, as_buyer, as_seller in queries.trades(
+        db, columns, user=user, since=since, until=until
+    ).rows:
+        role, micro = ("buyer", as_buyer) if buyer == user else ("seller", as_seller)
+        volume_bytes[role] += volume
+        settled_micro[role] += micro or 0
+        is_known &= micro is not None
+    money = {
+        "spent_micro": -settled_micro["buyer"],
+        "earned_micro": settled_micro["seller"],
+        "balance_micro": settled_micro.total(),
     }
+    volumes = {"bought_bytes": volume_bytes["buyer"], "sold_bytes": volume_bytes["seller"]}
+    return {**volumes, **(money if is_known else dict.fromkeys(money))}

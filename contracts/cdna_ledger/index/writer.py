@@ -9,11 +9,11 @@ from pathlib import Path
 
 from cdna.documents.wording import quoted
 from cdna.identity.keccak import to_hex
-from cdna.model.records import Charter, Score, Side, User, trade_id
+from cdna.model.records import Charter, Commitment, PayBasis, Score, Side, User, trade_id
 from cdna.model.units import POINTS
 from cdna_ledger.history.reader import RecordedRound
-from cdna_ledger.history.trades import TradeEntry, TradeTracker, round_time
-from cdna_ledger.index.schema import FORMAT_VERSION, TABLES
+from cdna_ledger.history.trades import TradeEntry, TradeTracker, round_time, signature_type
+from cdna_ledger.index.schema import TABLES, create_index_tables
 
 _LOOKUPS = ["trades(id)", "trades(buyer)", "trades(seller)", "reports(subject)", "scores(user)"]
 _REPORT_KINDS = {Side.BUYER: "delivered", Side.SELLER: "paid"}
@@ -27,12 +27,10 @@ class IndexWriter:
     ) -> None:
         """`names` maps addresses to user ids. A user who is not in it is shown by address."""
         self._db, self._tracker, self._names = db, tracker, names
-        db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        for table, columns in TABLES.items():
-            db.execute(f"CREATE TABLE {table} ({columns})")
+        create_index_tables(db)
 
     def add(self, recorded: RecordedRound, final: Sequence[TradeEntry]) -> None:
-        """Insert a round's charter, users, reports and scores, and the trades it made `final`."""
+        """Insert a round's records, but of trades only those that it made `final`."""
         name, number, records = recorded.round
         if (market := self._tracker.markets.get(name)) is None:
             return
@@ -42,7 +40,9 @@ class IndexWriter:
         for entry, report, place in self._tracker.reported:
             pair = name_of(entry.addresses[report.side]), name_of(entry.addresses[1 - report.side])
             reported = (_REPORT_KINDS[report.side], report.share / POINTS, place.batch)
-            rows["reports"].append((trade_id(name, report.trade), *when, *pair, *reported))
+            rows["reports"].append(
+                (trade_id(name, report.trade), *when, *pair, *reported, signature_type(report))
+            )
         for record, place in zip(records, recorded.places, strict=True):
             if isinstance(record, Score):
                 figures = (record.reliability / POINTS, record.standing / POINTS, place.batch)
@@ -52,6 +52,12 @@ class IndexWriter:
                 rows["users"].append(
                     (name_of(address), name, record.number, address, record.qos_class, place.batch)
                 )
+            elif isinstance(record, PayBasis):
+                basis = (record.price_micro, record.quantity, place.batch)
+                rows["pay_bases"].append((trade_id(name, record.trade), name, *basis))
+            elif isinstance(record, Commitment):
+                orders = (to_hex(record.root), record.orders, record.stable, place.batch)
+                rows["commitments"].append((*when, *orders))
             elif isinstance(record, Charter):
                 rules = (record.origin_s, record.round_s, record.scheme, record.trust.get("model"))
                 given = record.market_settings()
@@ -60,9 +66,13 @@ class IndexWriter:
         for table, new in rows.items():
             self._insert(table, new)
 
+    def add_open_trades(self) -> None:
+        """Insert the trades that can still get a report. `add` inserts each again once final."""
+        self._insert("trades", [entry.row(self._names) for entry in self._tracker.still_open()])
+
     def finish(self) -> None:
         """Insert the trades that are still open, create the SQL indexes, and commit."""
-        self._insert("trades", [entry.row(self._names) for entry in self._tracker.still_open()])
+        self.add_open_trades()
         for number, lookup in enumerate(_LOOKUPS):
             self._db.execute(f"CREATE INDEX lookup_{number} ON {lookup}")
         self._db.commit()

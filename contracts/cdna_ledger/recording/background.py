@@ -122,7 +122,8 @@ def _write(folder: RunFolder, pipe: IO[bytes]) -> None:
     from cdna_ledger.index.builder import IndexBuilder
     from cdna_ledger.recording.recorder import embedded_recorder
 
-    with embedded_recorder(folder.chain) as recorder, new_database(folder.index) as db:
+    version = folder.manifest().ledger_version
+    with embedded_recorder(folder.chain, version) as recorder, new_database(folder.index) as db:
         builder, indexed = IndexBuilder(recorder.ledger, db, folder.manifest().names()), 0
         while message := _read_exactly(pipe, int.from_bytes(_read_exactly(pipe, 8))):
             recorder.add(_read_round(message))

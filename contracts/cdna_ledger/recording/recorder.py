@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
@@ -11,14 +12,16 @@ from cdna.errors import ServiceError, StorageError
 from cdna.identity.keccak import to_hex
 from cdna.model.records import Round
 from cdna.runs.summary import ChainSummary
+from cdna_ledger.chain.contract import Tip
 from cdna_ledger.chain.embedded import operate_embedded
+from cdna_ledger.chain.retries import patiently
 from cdna_ledger.chain.transactions import POLL_S
 from cdna_ledger.format.batches import Batch, Packer
 from cdna_ledger.format.merkle import EMPTY_HEAD, next_head
 from cdna_ledger.recording.submitter import InstantSubmitter, Submitter, diverged
 
 _MOST_UNCONFIRMED = 16
-_OUTAGE_S, _STALL_S = 60.0, 1800.0
+_STALL_S = 1800.0
 
 
 class Recorder:
@@ -35,8 +38,8 @@ class Recorder:
         `spool` is a scratch file. It keeps the run's batches, so that they can be sent again if the
         chain undoes their blocks.
         """
-        self._submitter, self._spool, self._packer = submitter, spool, Packer()
         self.ledger = submitter.operator.ledger
+        self._submitter, self._spool, self._packer = submitter, spool, Packer(self.ledger.version)
         self._base = self._confirmed = base
         self._ends = [0]
         self.wait: Callable[[float], None] = time.sleep
@@ -71,7 +74,8 @@ class Recorder:
             self.record(batch)
         self._submit(max_unconfirmed=0)
         sequences = range(self._base, self._end)
-        if sequences and self.ledger.batch(self._end - 1).head != self._head:
+        if sequences and (head := self.ledger.batch(self._end - 1).head) != self._head:
+            self.ledger.check_still_holds(Tip(self._end, head), [])
             raise diverged(self._end - 1)
         return ChainSummary(
             to_hex(self._head), len(sequences), sum(map(self._submitter.gas_used, sequences))
@@ -97,26 +101,23 @@ class Recorder:
 
     def _submit(self, max_unconfirmed: int) -> None:
         """Submit batches until at most `max_unconfirmed` are left. A short outage is tolerated."""
-        answered = progressed = time.monotonic()
+        progressed = time.monotonic()
+        advance = partial(self._submitter.advance, self._end, self._batch_at)
         while True:
-            try:
-                before = self._confirmed
-                self._confirmed = self._submitter.advance(self._end, self._batch_at)
-            except ServiceError:
-                if time.monotonic() - answered > _OUTAGE_S:
-                    raise
-            else:
-                if self._end - self._confirmed <= max_unconfirmed:
-                    return
-                answered = time.monotonic()
-                progressed = answered if self._confirmed > before else progressed
+            before, self._confirmed = self._confirmed, patiently(advance, self.wait)
+            if self._end - self._confirmed <= max_unconfirmed:
+                return
+            progressed = time.monotonic() if self._confirmed > before else progressed
             if time.monotonic() - progressed > _STALL_S:
                 raise ServiceError(f"batch {self._confirmed} was not confirmed in {_STALL_S:g} s.")
             self.wait(POLL_S)
 
 
 @contextmanager
-def embedded_recorder(chain: Path) -> Iterator[Recorder]:
+def embedded_recorder(chain: Path, version: int) -> Iterator[Recorder]:
     """Open a recorder on the embedded chain in the file `chain`, which is created if need be."""
-    with TemporaryFile(dir=chain.parent, buffering=0) as spool, operate_embedded(chain) as operator:
+    with (
+        TemporaryFile(dir=chain.parent, buffering=0) as spool,
+        operate_embedded(chain, version) as operator,
+    ):
         yield Recorder(InstantSubmitter(operator, 0), spool)

@@ -16,11 +16,14 @@ from cdna.errors import FaultError, ServiceError
 from cdna.identity.signing import is_development
 from cdna_ledger.chain.node import development_call
 from cdna_ledger.chain.operator import Operator
+from cdna_ledger.chain.refusals import RevertedError, TransactionRefusedError
+from cdna_ledger.chain.retries import NotYetError, briefly
 from cdna_ledger.chain.transactions import Transaction
 from cdna_ledger.format.batches import Batch
 
 BatchAt = Callable[[int], Batch]
 PUBLIC_CONFIRMATIONS = 12
+_MOST_REVERTS = 3
 
 
 class Submitter(ABC):
@@ -43,13 +46,13 @@ class Submitter(ABC):
         """Return the gas that a confirmed batch used."""
         if sequence in self._gas_used:
             return self._gas_used[sequence]
-        tx: Any = self.operator.ledger.batch(sequence).tx
-        return self.operator.ledger.web3.eth.get_transaction_receipt(tx)["gasUsed"]
+        ledger = self.operator.ledger
 
-    def _check_same(self, sequence: int, batch: Batch, block: Any = "latest") -> None:
-        """Raise `FaultError` unless batch `sequence` on the chain has the root of `batch`."""
-        if self.operator.ledger.call("roots", sequence, block=block) != batch.root:
-            raise diverged(sequence)
+        def attempt() -> int:
+            tx: Any = ledger.batch(sequence).tx
+            return ledger.web3.eth.get_transaction_receipt(tx)["gasUsed"]
+
+        return ledger.ask(attempt)
 
 
 class InstantSubmitter(Submitter):
@@ -63,7 +66,8 @@ class InstantSubmitter(Submitter):
         """Check the batches that are already mined, record the others, and return `end`."""
         for sequence in range(min(self._confirmed, self._mined), end):
             if sequence < self._mined:
-                self._check_same(sequence, batch_at(sequence))
+                if self.operator.ledger.call("roots", sequence) != batch_at(sequence).root:
+                    raise diverged(sequence)
             else:
                 receipt = self.operator.record(sequence, batch_at(sequence))
                 self._gas_used[sequence] = receipt["gasUsed"]
@@ -88,57 +92,111 @@ class NodeSubmitter(Submitter):
         self._sends = sends
         self._development = is_development(operator.ledger.domain.chain_id)
         self._confirmations = confirmations or (1 if self._development else PUBLIC_CONFIRMATIONS)
-        self._sent: tuple[int, Transaction] | None = None
+        self._sent: dict[tuple[int, int], Transaction] = {}
+        """The transactions of the unconfirmed batches, by sequence number and nonce."""
 
     def advance(self, end: int, batch_at: BatchAt) -> int:
         """Send the batches that the contract is ready for, and return how many are confirmed.
 
-        The count can fall if the node has undone blocks.
+        The count can fall if the node has undone blocks. Trouble with the node is waited out only
+        for a moment, and then raises `NotYetError`; the next call goes on from there. A refusal for
+        good raises `TransactionRefusedError`, with the node's words.
         """
-        ledger, sent = self.operator.ledger, None
+        before = self._confirmed
         try:
-            while True:
-                block = ledger.web3.eth.block_number
-                mined = ledger.call("batches", block=block)
-                if mined >= end or mined == sent or not self._sends:
-                    break
-                self._send(mined, batch_at(mined), block)
-                sent = mined
-            self._confirm(min(mined, end), block, batch_at)
-            if self._development and self._confirmed < end <= mined:
-                # A development node otherwise mines a block only when it gets a transaction.
-                development_call(ledger.web3, "evm_mine")
-        except Web3Exception as error:
-            raise ServiceError(f"the node failed: {error}") from None
-        return self._confirmed
+            with briefly():
+                self._advance(end, batch_at)
+        except (ServiceError, Web3Exception) as error:
+            if self._confirmed <= before:
+                if isinstance(error, NotYetError):
+                    raise
+                raise NotYetError(f"the node failed: {error}") from None
+        return min(self._confirmed, end)
+
+    def _advance(self, end: int, batch_at: BatchAt) -> None:
+        ledger, sent = self.operator.ledger, -1
+        while True:
+            block = ledger.web3.eth.block_number
+            mined = min(ledger.call("batches", block=block), end)
+            if mined < min(self._confirmed, end):
+                self._fall_back(mined, batch_at)
+            self._confirm(mined, block, batch_at)
+            if mined == end or mined <= sent or not self._sends:
+                break
+            self._send(mined, batch_at(mined), block)
+            sent = mined
+        if self._development and self._confirmed < end == mined:
+            # A development node otherwise mines a block only when it gets a transaction.
+            development_call(ledger.web3, "evm_mine")
+
+    def _fall_back(self, mined: int, batch_at: BatchAt) -> None:
+        """Go back to batch `mined`, since the node is behind or has undone confirmed blocks."""
+        try:
+            batch_at(mined)
+        except FaultError:
+            raise NotYetError(
+                f"the node is behind: it has {mined} of the {self._confirmed} confirmed batches."
+            ) from None
+        self._confirmed = mined
 
     def _send(self, sequence: int, batch: Batch, block: int) -> None:
-        """Send a batch, reusing the last transaction if its batch and nonce are the same."""
+        """Send a batch, reusing an earlier transaction if its batch and nonce are the same."""
         fresh = self.operator.transaction("record", sequence, *batch, block=block)
-        if self.operator.ledger.call("batches") > sequence:
-            return  # The batch has been mined since it was counted, and the nonce may be newer too.
-        same = self._sent and (self._sent[0], self._sent[1].nonce) == (sequence, fresh.nonce)
-        if self._sent is None or not same:
+        key = sequence, fresh.nonce
+        if key not in self._sent and not self._is_due(sequence):
+            return
+        try:
+            self._sent.setdefault(key, fresh).push()
+        except TransactionRefusedError as error:
+            del self._sent[key]
+            if not isinstance(error, RevertedError):
+                raise
+            # An estimate that is out of sequence was made in another state than the count.
+            if "out of sequence" not in str(error) and self._is_due(sequence):
+                self.operator.check_is_operator()
+                raise
+
+    def _is_due(self, sequence: int) -> bool:
+        """Return whether a batch still needs a new transaction. Raise if too many have reverted."""
+        if self.operator.ledger.call("batches") != sequence:
+            return False  # The count was old, and the nonce may be newer than it.
+        receipts = [each.receipt() for (n, _), each in self._sent.items() if n == sequence]
+        statuses = [receipt["status"] for receipt in receipts if receipt]
+        if statuses.count(0) >= _MOST_REVERTS:
             self.operator.check_is_operator()
-            receipt = self._sent and self._sent[0] == sequence and self._sent[1].receipt()
-            if receipt and receipt["status"] != 1:
-                raise FaultError(f"the ledger refused batch {sequence}.")
-            self._sent = sequence, fresh
-        self._sent[1].push()
+            raise TransactionRefusedError(
+                f"batch {sequence} reverted {_MOST_REVERTS} times, although the node's estimates "
+                "passed. Use another node."
+            )
+        return 1 not in statuses
 
     def _confirm(self, mined: int, block: int, batch_at: BatchAt) -> None:
         """Count as confirmed the mined batches that are deep enough at `block`, in order.
 
         While a node mines, it can answer a call for `block` from the next block's state. So a batch
-        that `mined` counts may have no block yet, and is then left for the next call.
+        that `mined` counts may have no block or no root yet, and is then left for the next call.
         """
-        self._confirmed = min(self._confirmed, mined)
         for sequence in range(self._confirmed, mined):
             recorded_in = self.operator.ledger.call("recorded_in", sequence, block=block)
             if not recorded_in or block - recorded_in + 1 < self._confirmations:
                 return
-            self._check_same(sequence, batch_at(sequence), block)
+            if not self._holds(sequence, batch_at(sequence).root, block):
+                return
             self._confirmed += 1
+            self._sent = {key: each for key, each in self._sent.items() if key[0] > sequence}
+
+    def _holds(self, sequence: int, root: bytes, block: int) -> bool:
+        """Return whether the chain shows `root` for a batch yet. Raise if it has another root."""
+        ledger = self.operator.ledger
+        found = ledger.call("roots", sequence, block=block)
+        if found == root:
+            return True
+        # Zero is also what a state without the batch gives, so only the batch's log can prove it.
+        if found == ledger.call("roots", sequence) and (
+            any(found) or found == ledger.batch(sequence).root
+        ):
+            raise diverged(sequence)
+        return False
 
 
 def diverged(sequence: int) -> FaultError:

@@ -1,7 +1,7 @@
 """What each address has earned or owes, summed over the trades that can get no more reports."""
 
 from collections import Counter
-from collections.abc import Iterator
+from typing import NamedTuple
 
 from cdna.model.records import Side
 from cdna_ledger.format.merkle import MerkleTree
@@ -10,12 +10,40 @@ from cdna_ledger.history.trades import TradeEntry
 WEI_PER_MICRO = 10**9
 
 
+class Payout(NamedTuple):
+    """What a billing period lets users claim.
+
+    In version 2 it lists what is newly payable, and the liability is the sum of that. In version 1
+    it lists every balance, and the liability is the sum of each address's highest balance so far.
+    """
+
+    micro: dict[str, int]
+    liability_micro: int
+
+    @property
+    def root(self) -> bytes:
+        """The Merkle root that the operator posts."""
+        return self._tree().root
+
+    def proof(self, address: str) -> list[bytes]:
+        """Return the Merkle proof of the amount of `address`, for the contract's `claim`."""
+        return self._tree().proof(sorted(self.micro).index(address))
+
+    def _tree(self) -> MerkleTree:
+        """Build the tree of each address and its amount, ABI-encoded as the contract does it."""
+        return MerkleTree(
+            int(address, 16).to_bytes(32) + micro.to_bytes(32, signed=True)
+            for address, micro in sorted(self.micro.items())
+        )
+
+
 class Balances:
     """Each address's balance in micro-credits: positive if it is owed, negative if it owes."""
 
     def __init__(self) -> None:
         self.micro = Counter[str]()
-        self._highest = Counter[str]()
+        self.highest = Counter[str]()
+        """The highest balance that has been made payable to each address."""
 
     def add(self, entry: TradeEntry) -> None:
         """Add what a final trade settles at to the balances of its buyer and its seller."""
@@ -23,20 +51,13 @@ class Balances:
         for side in Side:
             self.micro[entry.addresses[side]] += settled[side]
 
-    def close_period(self) -> tuple[bytes, int]:
-        """End a billing period, and return the balances' Merkle root and the operator's liability.
+    def payout(self, version: int) -> Payout:
+        """Return what a period that ended now must pay, on a contract of this `version`."""
+        if version == 1:
+            return Payout(dict(self.micro), (self.highest | self.micro).total())
+        payable = self.micro - self.highest
+        return Payout(dict(payable), payable.total())
 
-        The liability is the most that users can have claimed so far, in micro-credits. A balance
-        can fall after it was claimed, so each address counts at its highest settled balance.
-        """
-        self._highest |= self.micro
-        return MerkleTree(self._leaves()).root, self._highest.total()
-
-    def proof(self, address: str) -> list[bytes]:
-        """Return the Merkle proof of the balance of `address`, for the contract's `claim`."""
-        return MerkleTree(self._leaves()).proof(sorted(self.micro).index(address))
-
-    def _leaves(self) -> Iterator[bytes]:
-        """Yield each address and its signed balance, ABI-encoded as the contract does it."""
-        for address, micro in sorted(self.micro.items()):
-            yield int(address, 16).to_bytes(32) + micro.to_bytes(32, signed=True)
+    def close_period(self) -> None:
+        """Note that the present balances have been made payable."""
+        self.highest |= self.micro

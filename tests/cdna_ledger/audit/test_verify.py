@@ -1,12 +1,13 @@
 """The operator posts whatever it likes through the real contract, so the hashes are sound."""
 
 import pytest
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from cdna.identity.signing import Domain
-from cdna.model.records import Report, Score, Trade
+from cdna.model.records import Commitment, PayBasis, Report, Score, Trade
 from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.format.batches import Batch, Packer
+from cdna_ledger.history.faults import Faults
 from cdna_ledger.settlement import payments
 from tests.support.command import cdna
 from tests.support.ledgers import record, true_history
@@ -47,11 +48,12 @@ def moved_to_the_primary_operator(micro):
     )(trade)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "forge", "fault"),
     [
         (Trade, changed(seller_net_micro=10**6), "trade m-2 has money that sums to"),
-        (Trade, skimmed, "trade m-2 has money that is not its price times its volume"),
+        (Trade, skimmed, "trade m-2 has money that does not follow from its terms: the seller"),
         (Trade, moved_to_the_primary_operator(10**6), "pays more for trade 2 than"),
         (Trade, moved_to_the_primary_operator(10**6), "costs the secondary operator more than"),
         (Trade, moved_to_the_primary_operator(-(10**6)), "less than the subsidy of trade 2"),
@@ -68,6 +70,11 @@ def moved_to_the_primary_operator(micro):
         (Report, changed(signature=b""), "trade m-0 has a report that its buyer did not sign"),
         (Report, changed(trade=50), "trade m-50 has a report, but is not open"),
         (Report, lambda report: [report, report], "has a second report by its buyer"),
+        (Report, lambda report: [Report(*astuple(report))], "is recorded as one of type 1"),
+        (Commitment, lambda each: [], 'round 1 of "m" has trades, but no commitment'),
+        (Commitment, lambda each: [each, each], "has 2 commitments"),
+        (Commitment, changed(orders=2), "between 3 users, but its commitment counts fewer"),
+        (Commitment, lambda each: [PayBasis(2, 1, 1), each], "has a needless pay basis"),
     ],
 )
 def test_a_forged_record_is_named(operator, tmp_path, kind, forge, fault):
@@ -77,6 +84,20 @@ def test_a_forged_record_is_named(operator, tmp_path, kind, forge, fault):
     records[at : at + 1] = forge(records[at])
     record(operator, history)
     assert any(found.startswith("batch 0: ") and fault in found for found in faults(tmp_path))
+
+
+@pytest.mark.parametrize("swaps_sides", [True, False])
+def test_a_swapped_buyer_and_seller_are_named(operator, tmp_path, swaps_sides):
+    history = true_history(rounds=2)
+    for _, _, records in history:
+        for at, each in enumerate(records):
+            if isinstance(each, Trade) and each.number == 0:
+                records[at] = replace(each, buyer=each.seller, seller=each.buyer)
+            elif isinstance(each, Report) and each.trade == 0 and swaps_sides:
+                records[at] = replace(each, side=1 - each.side)
+    record(operator, history)
+    named = [fault for fault in faults(tmp_path) if "its buyer and its seller are swapped" in fault]
+    assert ["trade m-0" in fault for fault in named] == [True, True]
 
 
 def test_reports_signed_for_another_ledger_do_not_count(operator, tmp_path):
@@ -93,7 +114,7 @@ def test_reports_signed_for_another_ledger_do_not_count(operator, tmp_path):
     ],
 )
 def test_a_forged_batch_is_named(operator, tmp_path, forge, fault):
-    packer = Packer()
+    packer = Packer(2)
     packer.add(true_history()[0])
     operator.record(0, forge(packer.flush()[0]))
     (found,) = faults(tmp_path)
@@ -106,7 +127,7 @@ def test_a_forged_batch_is_named(operator, tmp_path, forge, fault):
 )
 def test_a_false_settlement_is_named(operator, tmp_path, true_root, fault):
     record(operator, true_history())
-    root, _ = payments._balances(operator.ledger, [], 1).close_period()
+    root = payments._accounts(operator.ledger.settlements(), 1, Faults()).balances.payout(2).root
     operator.transaction("settle", 0, 1, root if true_root else bytes(32), 0).send_until_mined()
     (found,) = faults(tmp_path)
     assert "settlement 0" in found

@@ -1,16 +1,15 @@
 """The same tests on eth-tester and on anvil."""
 
+import json
+from pathlib import Path
+
 import pytest
 from eth_utils import to_checksum_address
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cdna.errors import FaultError
-from cdna.identity.keys import Key, device_key
-from cdna_ledger.chain.embedded import operate_embedded
-from cdna_ledger.chain.node import operate_node
-from cdna_ledger.chain.operator import Operator
-from cdna_ledger.chain.transactions import Transaction
+from cdna.identity.keys import Key
+from cdna_ledger.chain.refusals import RevertedError
 from cdna_ledger.contract.artifact import artifact, compile_source
 from cdna_ledger.format.batches import Batch
 from cdna_ledger.format.merkle import EMPTY_HEAD, MerkleTree, next_head
@@ -20,36 +19,24 @@ TREE = MerkleTree([b"one", b"two", b"three"])
 BATCH = Batch(TREE.root, b"payload")
 
 
-@pytest.fixture(scope="module", params=["eth-tester", "anvil"])
-def deploy(request, tmp_path_factory):
-    """A function that deploys a new ledger, and gives its operator and a funded stranger."""
-    with operate_embedded(tmp_path_factory.mktemp("chain") / "chain.sqlite") as first:
-        if request.param == "anvil":
-            first = operate_node(request.getfixturevalue("anvil"), None, None)
-        web3, key = first.ledger.web3, device_key(0, "stranger")
-        Transaction(
-            web3,
-            first.key,
-            {"to": to_checksum_address(key.address), "value": 10**19, "gas": 21_000},
-        ).send_until_mined()
-
-        def deploy():
-            operator = Operator.deploy(web3, first.key)
-            return operator, Operator(operator.ledger, key)
-
-        yield deploy
-
-
 def succeeds(sender, function, *arguments, wei=0):
     try:
         sender.transaction(function, *arguments, wei=wei).send_until_mined()
-    except FaultError:
+    except RevertedError:
         return False
     return True
 
 
-def test_the_shipped_contract_is_compiled_from_its_source():
-    assert artifact() == compile_source()
+@pytest.mark.slow
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_shipped_contract_is_compiled_from_its_source(version):
+    assert artifact(version) == compile_source(version)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_published_abi_is_the_contracts(version):
+    published = Path(__file__).parents[3] / f"docs/abi/ledger-v{version}.json"
+    assert json.loads(published.read_text()) == artifact(version)["abi"]
 
 
 def test_the_contract_chains_hashes_and_checks_proofs_as_the_auditor_does(deploy):
@@ -67,10 +54,11 @@ call = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(calls=st.lists(call, min_size=6, max_size=10))
-def test_only_the_operator_writes_and_only_in_sequence(deploy, calls):
-    (operator, other), batches, settled = deploy(), 0, []
+def test_in_version_1_only_the_operator_writes_and_only_in_sequence(deploy, calls):
+    (operator, other), batches, settled = deploy(1), 0, []
     for function, by_operator, skew in calls:
         sender = operator if by_operator else other
         if function == "record":
@@ -101,16 +89,19 @@ period = st.tuples(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(periods=st.lists(period, min_size=2, max_size=3))
-def test_money_in_is_money_claimed_plus_money_held_and_nobody_is_overpaid(deploy, periods):
-    (operator, stranger), balances = deploy(), Balances()
+def test_in_version_1_money_in_is_money_claimed_plus_money_held(deploy, periods):
+    (operator, stranger), balances = deploy(1), Balances()
     users, ledger = [Key.generate().address for _ in range(3)], operator.ledger
     wallets = list(map(to_checksum_address, users))
     deposited, paid = 0, [0, 0, 0]
     for number, (changes, claimants) in enumerate(periods):
         balances.micro.update(dict(zip(users, changes, strict=True)))
-        root, liability = balances.close_period()
+        payout = balances.payout(1)
+        root, liability = payout.root, payout.liability_micro
+        balances.close_period()
         operator.record(number, BATCH)
         needed = liability * WEI_PER_MICRO - deposited
         posting = (operator, "settle", number, number + 1, root, liability)
@@ -119,7 +110,7 @@ def test_money_in_is_money_claimed_plus_money_held_and_nobody_is_overpaid(deploy
         deposited += needed
 
         for who in claimants:
-            balance, proof = balances.micro[users[who]], balances.proof(users[who])
+            balance, proof = balances.micro[users[who]], payout.proof(users[who])
             assert not succeeds(stranger, "claim", wallets[who], balance + 1, proof)
             assert succeeds(stranger, "claim", wallets[who], balance, proof) == (
                 balance > paid[who]
