@@ -89,15 +89,16 @@ def bare_rate(address: str) -> float:
     return len(times) / (times[-1] - times[0])
 
 
-def pipeline_rate(broker: Broker, run: str) -> float:
+def pipeline_rate(broker: Broker, run: str, ledger_version: int = 1) -> float:
     """Return the bids per second, from sending the first bid to receiving the last result.
 
-    Every round is cleared.
+    Every round is cleared. With a `ledger_version` of 2, every round gets its evidence too.
     """
     bids, offers = orders(BUYERS, ROUNDS)
     # Plans renew every round. Otherwise sellers would sell out, and rounds would get easier.
     settings = Settings(billing_period_s=300)
-    opening, requests = Open(settings, origin_s=0, chain="none"), MessageSigner(EMBEDDED, run)
+    opening = Open(settings, origin_s=0, chain="none", ledger_version=ledger_version)
+    requests = MessageSigner(EMBEDDED, run)
 
     def signed(topic: Topic, *events: object) -> list[Output]:
         return list(requests.signed(GATEWAY, topic, "main", events))
@@ -156,9 +157,11 @@ def main() -> None:
         with_recorder = pipeline_rate(broker, "recorded")
         workers["recorder"].kill()
         ours = pipeline_rate(broker, "unrecorded")
+        proven = pipeline_rate(broker, "proven", ledger_version=2)
     print(f"bare Faust agent     {bare:,.0f} events a second")
-    print(f"intake and market    {ours:,.0f} bids a second: {ours / bare:.1f} times (target: 10)")
+    print(f"intake and market    {ours:,.0f} bids a second: {ours / bare:.1f} times (target: 15)")
     print(f"  with the recorder  {with_recorder:,.0f}: {with_recorder / bare:.1f} times")
+    print(f"  with evidence      {proven:,.0f}: {proven / bare:.1f} times")
     print(f"close to client      median {median:.0f} ms, 99th percentile {p99:.0f} ms")
 
 

@@ -1,5 +1,7 @@
 """The market on Kafka. Only the names in `__all__` are public."""
 
+from typing import TYPE_CHECKING
+
 from cdna.identity.keys import Key
 from cdna.model.events import (
     Bid,
@@ -12,8 +14,10 @@ from cdna.model.events import (
     Unmatched,
     Withdraw,
 )
-from cdna_streams.clients.client import Client
 from cdna_streams.wire.messages import Rejection
+
+if TYPE_CHECKING:
+    from cdna_streams.clients.client import Client
 
 __all__ = [
     "Bid",
@@ -29,3 +33,12 @@ __all__ = [
     "Unmatched",
     "Withdraw",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """Import `Client` on first use, so that the messages' types need no Kafka client."""
+    if name != "Client":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from cdna_streams.clients.client import Client
+
+    return Client

@@ -10,12 +10,16 @@ from cdna.identity.keys import development_gateway, device_key
 from cdna.identity.signing import EMBEDDED, message_digest, signed_report
 from cdna.model.events import Match, Report
 from cdna.settings import Settings
-from cdna_streams.kafka.config import Config
+from cdna_ledger.evidence.file import writing_evidence
+from cdna_streams.runtime.evidence_export import Export
 from cdna_streams.stages.intake import IntakeStage
 from cdna_streams.stages.market.ledger_reader import LedgerReader
 from cdna_streams.stages.market.stage import MarketStage
+from cdna_streams.stages.recorder.inbox import ContractInbox
+from cdna_streams.stages.recorder.ledger_writer import LedgerWriter
 from cdna_streams.stages.recorder.stage import RecorderStage
 from cdna_streams.wire.topics import Log, Message, Output, Topic
+from tests.support.memory import MemoryBroker
 
 BID = {"type": "bid", "user": "ana", "x": 0, "y": 0}
 OFFER = {"type": "offer", "user": "kiosk", "x": 90, "y": 0}
@@ -53,9 +57,9 @@ def orders(*events, **envelope):
     return request(register("ana"), register("kiosk"), *events, **envelope)
 
 
-def report(user, match, share=1.0, key=None):
+def report(user, match, share=1.0, key=None, domain=EMBEDDED):
     signed = signed_report(
-        key or device_key(0, user), EMBEDDED, "main", match, Report(user, match.trade, share)
+        key or device_key(0, user), domain, "main", match, Report(user, match.trade, share)
     )
     return msgspec.to_builtins(signed)
 
@@ -71,18 +75,21 @@ class Pipeline:
     """The three stages, joined without Kafka. Rounds last 10 s.
 
     With `forgetful`, each stage is saved and rebuilt from its saved state before each message.
+    With `real_chain`, the recorder writes and reads the ledger that the configuration names.
     """
 
     def __init__(
-        self, rounds_ahead=16, saved=(None, None), forgetful=False, data="none", gateways=""
+        self, rounds_ahead=16, saved=(None, None), forgetful=False, real_chain=False, **config
     ):
-        self.chains, self.now_s = Chains(), 1000
-        reader = LedgerReader(Config(data=data, gateways=gateways))
+        broker, self.now_s = MemoryBroker(**{"data": "none"} | config), 1000
+        self.config, reader = broker.config, LedgerReader(broker.config)
+        self.chains = LedgerWriter(broker, None) if real_chain else Chains()
+        inbox = ContractInbox(self.config) if real_chain else None
         self._makers = {
             Topic.JOURNAL: lambda saved: MarketStage(
                 saved, Settings(round_s=10), reader, rounds_ahead
             ),
-            Topic.RECORDS: lambda saved: RecorderStage(saved, self.chains, flush_s=0),
+            Topic.RECORDS: lambda saved: RecorderStage(saved, self.chains, flush_s=0, inbox=inbox),
         }
         self.stages = {t: make(s) for (t, make), s in zip(self._makers.items(), saved, strict=True)}
         self._offsets, self._forgetful = Counter(), forgetful
@@ -104,7 +111,9 @@ class Pipeline:
         queue = deque(outputs)
         while queue:
             topic, key, value = queue.popleft()
-            message = Message(Log(topic, 0), self._offsets[topic], key.encode(), value)
+            message = Message(
+                Log(topic, 0), self._offsets[topic], key.encode(), value, int(self.now_s * 1000)
+            )
             self._offsets[topic] += 1
             self.written[topic].append(value)
             if topic in (Topic.BIDS, Topic.REPORTS):
@@ -116,6 +125,15 @@ class Pipeline:
 
     def read(self, topic):
         return [json.loads(value) for value in self.written[topic]]
+
+    def export(self, path):
+        """Write the evidence so far to a file, and return its path."""
+        broker = MemoryBroker()
+        for value in self.written[Topic.EVIDENCE]:
+            broker.send(Output(Topic.EVIDENCE, "", value))
+        with writing_evidence(path) as keep:
+            Export(keep).add(broker)
+        return path
 
     def reasons(self):
         return [rejection["reason"] for rejection in self.read(Topic.REJECTED)]

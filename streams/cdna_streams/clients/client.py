@@ -20,7 +20,7 @@ from cdna_streams.clients.signer import MessageSigner, development_key_of
 from cdna_streams.kafka.broker import Broker
 from cdna_streams.kafka.config import load_config
 from cdna_streams.wire.messages import LIVE, Rejection, Result
-from cdna_streams.wire.topics import Topic, market_key
+from cdna_streams.wire.topics import ANNOUNCED, PUBLIC, Topic, market_key
 
 _E = TypeVar("_E", bound=events.Event)
 
@@ -56,15 +56,14 @@ class Client:
             raise InputError(
                 f"a market's name is text of 1 to {events.MAX_MARKET_LENGTH} characters."
             )
-        settings = load_config(config, kafka=kafka)
+        self._config = settings = load_config(config, kafka=kafka)
         self.market, self._domain = market, settings.domain()
         self._keys, self._gateway = dict(keys or {}), gateway
-        self._broker = broker = Broker(settings)
+        self._broker = broker = Broker(settings, PUBLIC)
         self._signer, self._deduplicator = MessageSigner(self._domain), Deduplicator()
         self._unread: deque[events.Notice | Rejection] = deque()
         self._key = market_key(LIVE, market)
-        topics = (Topic.MATCHES, Topic.SCORES, Topic.REJECTED)
-        broker.follow(broker.end_offsets(broker.log_of(topic, self._key) for topic in topics))
+        broker.follow(broker.end_offsets(broker.log_of(topic, self._key) for topic in ANNOUNCED))
 
     def bid(self, user: str, x: float, y: float, **terms: Any) -> None:
         """Ask for data. `terms` are the other fields of `Bid`."""
@@ -87,6 +86,19 @@ class Client:
         report = _checked(events.Report, user=user, trade=match.trade, share=share)
         self.send(signed_report(self._key_of(user), self._domain, self.market, match, report))
 
+    def post_report(
+        self, user: str, match: events.Match, share: float, *, payer: Key | None = None
+    ) -> str:
+        """Post a report to the contract, where it cannot be withheld. This does not use Kafka.
+
+        It needs `ledger` and `contract` in the configuration. The user's key pays for the gas,
+        unless `payer` does. The result is the hash of the transaction, once that is mined.
+        """
+        from cdna_streams.clients.posting import post_report  # web3 takes seconds to import.
+
+        report = _checked(events.Report, user=user, trade=match.trade, share=share)
+        return post_report(self._config, self.market, match, report, self._key_of(user), payer)
+
     def send(self, *batch: events.Input) -> None:
         """Send many events at once. Through a gateway that is much faster than one by one.
 
@@ -99,15 +111,21 @@ class Client:
             limit = getattr(event, "max_price", None) or getattr(event, "min_price", None) or 0
             if not (isinstance(limit, int | float) and 0 <= limit <= MAX_CREDITS):
                 _checked(type(event), **msgspec.structs.asdict(event))
-        for (key, topic), run in groupby(batch, self._route):
-            for output in self._signer.signed(key, topic, self.market, list(run)):
-                self._broker.send(output)
+        outputs = [  # All are signed first, so that an error in one leaves all unsent.
+            output
+            for (key, topic), run in groupby(batch, self._route)
+            for output in self._signer.signed(key, topic, self.market, list(run))
+        ]
+        for output in outputs:
+            self._broker.send(output)
         self._broker.flush()
 
     def follow(
         self, user: str | None = None, timeout_s: float | None = None
     ) -> Iterator[events.Notice | Rejection]:
         """Yield each match, unmatched bid, score and rejection since this client was made, once.
+
+        A `reason` that a later release has added comes as plain text.
 
         Args:
             user: skip the matches, unmatched bids and scores of all other users.

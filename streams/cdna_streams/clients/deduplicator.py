@@ -2,14 +2,11 @@
 
 from collections import OrderedDict
 
-import msgspec
-
+from cdna_streams.clients.decoding import decoded, read_rejection, read_result
 from cdna_streams.wire.messages import Rejection, Result
 from cdna_streams.wire.topics import Message, Topic
 
 _REJECTIONS_REMEMBERED = 100_000
-_read_result = msgspec.json.Decoder(Result).decode
-_read_rejection = msgspec.json.Decoder(Rejection).decode
 
 
 class Deduplicator:
@@ -24,17 +21,17 @@ class Deduplicator:
         self._rejections: OrderedDict[str, None] = OrderedDict()
 
     def read(self, message: Message) -> Result | Rejection | None:
-        """Return the message's content, or None if it is a duplicate."""
+        """Return the message's content, or None if it is a duplicate or is unreadable."""
         if message.log.topic == Topic.REJECTED:
-            rejection = _read_rejection(message.value)
-            if rejection.id in self._rejections:
+            rejection = decoded(message, read_rejection)
+            if rejection is None or rejection.id in self._rejections:
                 return None
             self._rejections[rejection.id] = None
             if len(self._rejections) > _REJECTIONS_REMEMBERED:
                 self._rejections.popitem(last=False)
             return rejection
-        result, stream = _read_result(message.value), (message.log.topic, message.key)
-        if (result.round, result.part) <= self._last.get(stream, (-1, 0)):
+        result, stream = decoded(message, read_result), (message.log.topic, message.key)
+        if result is None or (result.round, result.part) <= self._last.get(stream, (-1, 0)):
             return None
         self._last[stream] = result.round, result.part
         return result

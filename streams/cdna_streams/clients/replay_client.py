@@ -1,7 +1,7 @@
 """A replay's client: it sends rounds to the workers, and receives their matches and batches."""
 
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 
 from cdna.engine import ClosedRound
@@ -12,11 +12,13 @@ from cdna.model.events import Match, Refusal, Unmatched
 from cdna.runs.loop import Reports
 from cdna.simulation.feed import FeedRound
 from cdna_ledger.format.batches import Batch
+from cdna_streams.clients.decoding import decoded
 from cdna_streams.clients.deduplicator import Deduplicator
 from cdna_streams.clients.signer import MessageSigner
 from cdna_streams.kafka.broker import ROLES, Broker
-from cdna_streams.wire.entries import Archived, Sealed, read_batches, read_rounds
+from cdna_streams.wire.entries import Archived, Ended, Evidence, Sealed, read_batches, read_rounds
 from cdna_streams.wire.messages import Close, End, Open, Rejection, Result, Sent
+from cdna_streams.wire.pieces import Pieces
 from cdna_streams.wire.topics import Message, Topic, market_key
 
 _CHECK_WORKERS_S = 2.0
@@ -44,9 +46,8 @@ class ReplayClient:
         self._broker, self._terms, self._check_services = broker, terms, check_services
         self._key, self._signer = signer[0], MessageSigner(signer[1], run)
         self._deduplicator = Deduplicator()
-        self._pieces: dict[tuple[str, int], dict[int, bytes]] = {}
-        self._archived: deque[tuple[str, int, bytes]] = deque()
-        self._last_archived: dict[str, int] = {}
+        self._pieces = {kind: Pieces() for kind in (Archived, Evidence)}
+        self._whole: dict[type, deque[tuple[str, int, bytes]]] = defaultdict(deque)
         self._last_closed: dict[str, int] = {}
         self._ended: set[str] = set()
         self._results: dict[tuple[str, int], list[Result]] = {}
@@ -86,8 +87,8 @@ class ReplayClient:
         """End every market, and wait until its records are sealed and its rounds are archived."""
         for market in sorted(self._last_closed):
             self._send(Topic.BIDS, market, [End()])
-        closed = self._last_closed
-        self._wait(lambda: self._ended == closed.keys() and self._last_archived == closed)
+        closed, archived = self._last_closed, self._pieces[Archived].last_round
+        self._wait(lambda: self._ended == closed.keys() and archived == closed)
 
     def batches(self) -> Iterator[Batch]:
         """Yield the batches that have arrived since the last call, in order."""
@@ -96,8 +97,13 @@ class ReplayClient:
 
     def archived(self) -> Iterator[tuple[str, int, bytes]]:
         """Yield the market, number and bytes of each round archived since the last call."""
-        while self._archived:
-            yield self._archived.popleft()
+        while self._whole[Archived]:
+            yield self._whole[Archived].popleft()
+
+    def evidence(self) -> Iterator[tuple[str, int, bytes]]:
+        """Yield the same of each round's evidence, which comes before the round is archived."""
+        while self._whole[Evidence]:
+            yield self._whole[Evidence].popleft()
 
     def listen(self, seconds: float) -> None:
         """Receive the workers' messages, waiting at most `seconds` for some to arrive.
@@ -122,30 +128,33 @@ class ReplayClient:
 
     def _receive(self, message: Message) -> None:
         if message.log.topic == Topic.BATCHES:
-            found = read_batches(message.value)
-            if not isinstance(found, Sealed):
+            found = decoded(message, read_batches)
+            if isinstance(found, Ended):
                 self._ended.add(found.market)
-            elif found.sequence == self._sealed:
+            elif isinstance(found, Sealed) and found.sequence == self._sealed:
                 self._batches.append(Batch(found.root, found.payload))
                 self._sealed += 1
         elif message.log.topic == Topic.ROUNDS:
-            self._add_piece(read_rounds(message.value))
+            piece = decoded(message, read_rounds)
+            if piece and (data := self._pieces[type(piece)].add(piece)):
+                self._whole[type(piece)].append((piece.market, piece.round, data))
         elif isinstance(content := self._deduplicator.read(message), Result):
             self._results.setdefault((content.market, content.round), []).append(content)
-        elif isinstance(content, Rejection) and content.reason != Refusal.REPEATED_MESSAGE:
+        elif isinstance(content, Rejection) and self._spoils_replay(content):
             raise InputError(
                 f"the workers rejected a part of this replay: {content.detail.rstrip('.')}."
             )
 
-    def _add_piece(self, piece: Archived) -> None:
-        """Collect a piece of an archived round, and queue the round once it is complete."""
-        if piece.round > self._last_archived.get(piece.market, -1):
-            pieces = self._pieces.setdefault((piece.market, piece.round), {})
-            pieces[piece.part] = piece.data
-            if len(pieces) == piece.parts:
-                del self._pieces[piece.market, piece.round]
-                self._archived.append((piece.market, piece.round, b"".join(pieces.values())))
-                self._last_archived[piece.market] = piece.round
+    def _spoils_replay(self, rejection: Rejection) -> bool:
+        """Return whether the workers rejected a message or a round of this replay.
+
+        Anyone can name this run in a message. A rejection has a sender once the signature has been
+        checked, so one without a sender is about a false signature or about the market as a whole.
+        """
+        if rejection.sender is None:
+            return rejection.reason not in (Refusal.BAD_SIGNATURE, Refusal.REPEATED_MESSAGE)
+        is_own = rejection.sender == self._key.address
+        return is_own and rejection.reason != Refusal.REPEATED_MESSAGE
 
     def _check_workers(self) -> None:
         """Raise if the broker or a kind of worker has been missing for longer than `patience_s`.

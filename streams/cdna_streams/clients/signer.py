@@ -12,7 +12,7 @@ from cdna.identity.keccak import to_hex
 from cdna.identity.keys import Key, development_gateway, device_key
 from cdna.identity.signing import Domain, is_development, message_digest
 from cdna_streams.wire.messages import LIVE, VERSION, Request, portions
-from cdna_streams.wire.topics import Output, Topic, market_key
+from cdna_streams.wire.topics import MAX_MESSAGE_BYTES, Output, Topic, market_key
 
 
 class MessageSigner:
@@ -30,6 +30,11 @@ class MessageSigner:
     ) -> Iterator[Output]:
         """Yield the events, signed with `key`, in as many messages as they need."""
         for _, text in portions(events):
+            if len(text) > MAX_MESSAGE_BYTES:
+                raise InputError(
+                    f"an event takes {len(text):,} bytes, and a message has at most "
+                    f"{MAX_MESSAGE_BYTES:,}. Shorten its fields."
+                )
             self._sequence = max(self._sequence + 1, time.time_ns() // 1000 * (self._run == LIVE))
             digest = message_digest(self._domain, topic, self._run, market, self._sequence, text)
             request = Request(

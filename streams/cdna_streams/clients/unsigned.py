@@ -47,10 +47,7 @@ class DraftSigner:
 
         A draft cannot mix reports with other events. Without a key, it must be for one user only.
         """
-        try:
-            draft = msgspec.json.decode(text.lstrip("\ufeff"), type=_Draft)
-        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-            raise InputError(f"{source}: {error}.") from None
+        draft = _read(text, source)
         reports = [event for event in draft.events if isinstance(event, _Report)]
         users = {getattr(event, "user", None) for event in draft.events}
         if 0 < len(reports) < len(draft.events) or (len(users) > 1 and not self._key):
@@ -63,3 +60,19 @@ class DraftSigner:
     def _signed_report(self, key: Key, market: str, draft: _Report) -> events.Report:
         report = events.Report(draft.user, draft.match.trade, draft.share)
         return signed_report(key, self._domain, market, draft.match, report)
+
+
+def drafted_reports(text: str, source: str) -> list[tuple[str, events.Match, events.Report]]:
+    """Return the market, the match and the unsigned report for each event of a draft in JSON."""
+    draft = _read(text, source)
+    reports = [event for event in draft.events if isinstance(event, _Report)]
+    if len(reports) < len(draft.events):
+        raise InputError(f"{source}: only a report can be posted. Send other events through Kafka.")
+    return [(draft.market, r.match, events.Report(r.user, r.match.trade, r.share)) for r in reports]
+
+
+def _read(text: str, source: str) -> _Draft:
+    try:
+        return msgspec.json.decode(text.lstrip("\ufeff"), type=_Draft)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"{source}: {error}.") from None

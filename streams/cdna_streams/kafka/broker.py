@@ -2,34 +2,38 @@
 
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.errors import KafkaError, TopicAlreadyExistsError
+from kafka.admin import ConfigResource
+from kafka.consumer.fetcher import Fetcher
+from kafka.errors import CoordinatorNotAvailableError, KafkaError, TopicAlreadyExistsError
 from kafka.partitioner.default import murmur2
 
 from cdna.errors import InputError, ServiceError
+from cdna_streams.kafka.batches import Record, committed_records
 from cdna_streams.kafka.config import Config
-from cdna_streams.wire.topics import CONFIGS, LOGS, Log, Message, Output, Topic
+from cdna_streams.wire.topics import CONFIGS, LOGS, TOPICS_OF_ROLE, Log, Message, Output, Topic
 
 _FOR_EVER_MS = 2**31 - 1
 
 
 class Broker:
-    """A connection to Kafka, which creates any missing topics when it opens.
+    """A connection to Kafka, which creates those of `topics` that are missing when it opens.
 
     Use it from one thread only. Every failure of Kafka is raised as a `ServiceError`.
     """
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, topics: Sequence[Topic] = tuple(Topic)) -> None:
         self.config = config
         self._patience_ms = int(config.patience_s * 1000)
         self._closers = ExitStack()
         self._deliveries: deque[Any] = deque()
-        self._topic_named = {self.name(topic): topic for topic in Topic}
+        self._gaps: dict[Log, range] = {}
+        self._topic_named = {self.name(topic): topic for topic in topics}
         try:
             self.partitions = self._ensure_topics()
         except BaseException:
@@ -53,13 +57,16 @@ class Broker:
 
         The message is only sure to be delivered once `flush` returns.
         """
-        partition = (log or self.log_of(output.topic, output.key)).partition
+        self._queue(output, log or self.log_of(output.topic, output.key))
+
+    def deliver(self, outputs: Sequence[Output]) -> list[tuple[Log, int]]:
+        """Send messages and `flush`, and return the partition and the offset that each got."""
+        logs = [self.log_of(output.topic, output.key) for output in outputs]
+        deliveries = list(map(self._queue, outputs, logs))
+        self.flush()
         with self._errors():
-            sent = self._producer.send(
-                self.name(output.topic), output.value, output.key.encode(), partition=partition
-            )
-            self._deliveries.append(sent)
-            self._check_deliveries()
+            offsets = [sent.get(self.config.patience_s).offset for sent in deliveries]
+        return list(zip(logs, offsets, strict=True))
 
     def flush(self) -> None:
         """Wait until Kafka has acknowledged every queued message, for at most `patience_s`."""
@@ -77,13 +84,24 @@ class Broker:
         return int(offset)
 
     def end_offsets(self, logs: Iterable[Log]) -> dict[Log, int]:
-        """Return, for each partition, the offset that its next message will get."""
-        with self._errors():
-            ends = self._reader.end_offsets(list(map(self._on_broker, logs)), self._patience_ms)
-        return {self.log(*where): offset for where, offset in ends.items()}
+        """Return, for each partition, the offset at which reading has to stop for now.
+
+        That is where its oldest open transaction begins, or else the offset of its next message.
+        """
+        return self._ends(self._reader, logs)
+
+    def held_back(self, logs: Iterable[Log]) -> dict[Log, int]:
+        """Return, for each partition, how many offsets an open transaction keeps from readers."""
+        written = self._ends(self._uncommitted_reader, logs)
+        return {log: max(written[log] - end, 0) for log, end in self.end_offsets(written).items()}
 
     def read(self, log: Log, start: int, end: int) -> Iterator[Message]:
-        """Yield a partition's messages from offset `start` up to, but not including, `end`."""
+        """Yield a partition's messages from offset `start` up to, but not including, `end`.
+
+        Some offsets hold no message, since transactions use them for markers and aborted messages.
+        """
+        if start in (gap := self._gaps.get(log, ())) and end - 1 in gap:
+            return
         where, position, advanced_at = self._on_broker(log), start, time.monotonic()
         while position < end:
             with self._errors():
@@ -97,6 +115,10 @@ class Broker:
                 advanced_at = time.monotonic()
             elif time.monotonic() - advanced_at > self.config.patience_s:
                 raise ServiceError(f"Kafka at {self.config.kafka} does not serve {log}.")
+
+    def note_gap(self, log: Log, gap: range) -> None:
+        """Remember that these offsets hold no message, which spares `read` a fetch."""
+        self._gaps[log] = gap
 
     def follow(self, starts: Mapping[Log, int]) -> None:
         """Set the partitions that `poll` reads, and the offset at which it starts in each."""
@@ -116,9 +138,26 @@ class Broker:
 
     def workers(self, role: str) -> int:
         """Return how many workers are members of this role's consumer group."""
+        deadline = time.monotonic() + self.config.patience_s
         with self._errors():
-            (group,) = self._admin.describe_groups([self.group(role)]).values()
-        return len(group["members"])
+            while True:
+                try:
+                    (group,) = self._admin.describe_groups([self.group(role)]).values()
+                    return len(group["members"])
+                except CoordinatorNotAvailableError:  # A new broker starts one when first asked.
+                    if time.monotonic() > deadline:
+                        raise
+                    time.sleep(0.1)
+
+    def topic_configs(self) -> dict[Topic, dict[str, str]]:
+        """Return each topic's settings in force, which are empty if Kafka will not show them."""
+        resources = [ConfigResource("topic", name) for name in self._topic_named]
+        with self._errors():
+            described = self._admin.describe_configs(resources, config_filter="all")
+        return {
+            self._topic_named[name]: {key: each["value"] for key, each in configs.items()}
+            for name, configs in described["topic"].items()
+        }
 
     def close(self) -> None:
         """Close every connection, ignoring Kafka's errors. Queued messages may be lost."""
@@ -136,7 +175,7 @@ class Broker:
             due = {topic: count * (len(LOGS) if topic == Topic.STATE else 1) for topic in Topic}
             missing = {
                 self.name(topic): {"num_partitions": due[topic], "configs": CONFIGS.get(topic, {})}
-                for topic in Topic
+                for topic in self._topic_named.values()
                 if topic not in existing
             }
             if missing:
@@ -154,6 +193,20 @@ class Broker:
         described = self._admin.describe_topics(names) if names else []
         return {self._topic_named[each["name"]]: len(each["partitions"]) for each in described}
 
+    def _ends(self, consumer: Any, logs: Iterable[Log]) -> dict[Log, int]:
+        with self._errors():
+            ends = consumer.end_offsets(list(map(self._on_broker, logs)), self._patience_ms)
+        return {self.log(*where): offset for where, offset in ends.items()}
+
+    def _queue(self, output: Output, log: Log) -> Any:
+        with self._errors():
+            sent = self._producer.send(
+                self.name(output.topic), output.value, output.key.encode(), partition=log.partition
+            )
+            self._deliveries.append(sent)
+            self._check_deliveries()
+        return sent
+
     def _check_deliveries(self) -> None:
         """Forget the oldest sends that have finished, and raise if one of them failed."""
         while self._deliveries and self._deliveries[0].is_done:
@@ -162,9 +215,10 @@ class Broker:
 
     def _poll(self, consumer: Any, timeout_s: float) -> list[Message]:
         return [
-            Message(self.log(*where), each.offset, each.key or b"", each.value or b"")
-            for where, messages in consumer.poll(int(timeout_s * 1000)).items()
-            for each in messages
+            Message(self.log(*where), *record)
+            for where, fetches in consumer.poll(int(timeout_s * 1000)).items()
+            for records in fetches
+            for record in records
         ]
 
     def _on_broker(self, log: Log) -> Any:
@@ -192,15 +246,20 @@ class Broker:
 
     @cached_property
     def _reader(self) -> Any:
-        return self._consumer(fetch_max_wait_ms=20)
+        return self._consumer(fetch_max_wait_ms=20, isolation_level="read_committed")
+
+    @cached_property
+    def _uncommitted_reader(self) -> Any:
+        return self._consumer(isolation_level="read_uncommitted")
 
     @cached_property
     def _follower(self) -> Any:
-        return self._consumer(fetch_max_wait_ms=500)
+        return self._consumer(fetch_max_wait_ms=500, isolation_level="read_committed")
 
     def _consumer(self, **options: Any) -> Any:
         options |= {"enable_auto_commit": False, "auto_offset_reset": "earliest"}
         consumer = KafkaConsumer(**self._options(), allow_auto_create_topics=False, **options)
+        consumer._fetcher.PartitionRecords = _PartitionRecords
         self._closers.callback(consumer.close, timeout_ms=1000)
         return consumer
 
@@ -227,13 +286,34 @@ class Broker:
             yield
         except (KafkaError, OSError) as error:
             raise ServiceError(
-                f"Kafka at {self.config.kafka} cannot be reached ({error}). Check the address and "
-                "the TLS and SASL settings, or start a broker with cdna dev kafka."
+                f"Kafka at {self.config.kafka} cannot be reached ({error}). Check the address, "
+                "the TLS and SASL settings and the user's rights, or start a broker with "
+                "cdna dev kafka."
             ) from None
+
+
+class _PartitionRecords(Fetcher.PartitionRecords):  # type: ignore[misc]
+    """What one fetch returned for one partition, in the place of kafka-python's own decoder."""
+
+    next_fetch_offset: int
+
+    def __init__(self, start: int, where: Any, batches: Any, **options: Any) -> None:
+        super().__init__(start, where, batches, **options)
+        self._batches = batches
+
+    def take(self, _: int | None = None) -> list[list[Record]]:
+        """Return the records as one item, so that a poll also ends when it has passed a gap."""
+        aborted = [(each.producer_id, each.first_offset) for each in self.aborted_transactions]
+        records, self.next_fetch_offset = committed_records(
+            self._batches, self.fetch_offset, aborted
+        )
+        self.bytes_read = self._batches.size_in_bytes()
+        self.drain()
+        return [records] if self.next_fetch_offset > self.fetch_offset else []
 
 
 class DeliveryError(ServiceError):
     """Kafka refused a message permanently. Unlike an outage, this does not pass with waiting."""
 
 
-ROLES = ("intake", "market", "recorder")
+ROLES = tuple(TOPICS_OF_ROLE)

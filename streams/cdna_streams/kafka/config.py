@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
+from cdna.documents.durations import seconds, with_seconds
 from cdna.documents.reading import read_toml
 from cdna.documents.validation import Strict, validated
 from cdna.documents.wording import quoted
@@ -38,6 +39,7 @@ class Config(Strict, frozen=True):
     session_timeout_s: Annotated[float, Meta(ge=1, le=300)] = 10.0
     checkpoint_s: Seconds = 5.0
     flush_s: Seconds = 2.0
+    stall_s: Seconds = 30.0
     rounds_ahead: Annotated[int, Meta(ge=2, le=10_000)] = 16
     data: str = "cdna-data"
     listen: str = "127.0.0.1:0"
@@ -46,6 +48,7 @@ class Config(Strict, frozen=True):
     chain_id: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
     confirmations: Annotated[int, Meta(ge=0, le=10_000)] = 0
     gateways: str = ""
+    replayers: str = ""
 
     def __repr__(self) -> str:
         return f"<Config for {self.kafka}>"  # Never show the password or a node's URL.
@@ -76,7 +79,11 @@ class Config(Strict, frozen=True):
 
     def gateway_addresses(self) -> list[str]:
         """Return the addresses that `gateways` lists, after checking that each is well formed."""
-        return [as_address(each.strip(), "a gateway") for each in self.gateways.split(",") if each]
+        return _addresses(self.gateways, "a gateway")
+
+    def replayer_addresses(self) -> list[str]:
+        """Return the addresses that may begin a replay. An empty list means that anyone may."""
+        return _addresses(self.replayers, "a replayer")
 
     def ssl_context(self) -> ssl.SSLContext | None:
         """Return the TLS context for connections to Kafka, or None if TLS is off."""
@@ -93,6 +100,10 @@ class Config(Strict, frozen=True):
         return context
 
 
+def _addresses(listed: str, what: str) -> list[str]:
+    return [as_address(each.strip(), what) for each in listed.split(",") if each]
+
+
 def load_config(
     path: str | os.PathLike[str] | None = None, *, needs_kafka: bool = True, **options: Any
 ) -> Config:
@@ -103,14 +114,14 @@ def load_config(
     must be given, and its address and `listen` must be well formed.
     """
     path = path or os.environ.get("CDNA_CONFIG")
-    fields = (
-        msgspec.to_builtins(validated(read_toml(Path(path)), Config, str(path))) if path else {}
-    )
+    table = with_seconds(read_toml(Path(path)), str(path)) if path else {}
+    fields = msgspec.to_builtins(validated(table, Config, str(path)))
     for field in msgspec.structs.fields(Config):
         variable = f"CDNA_{field.name.upper()}"
         if text := os.environ.get(variable):
             try:
-                fields[field.name] = msgspec.convert(text, field.type, strict=False)
+                value = seconds(variable, text) if field.name.endswith("_s") else text
+                fields[field.name] = msgspec.convert(value, field.type, strict=False)
             except msgspec.ValidationError as error:
                 raise InputError(f"{variable} is {quoted(text)}: {error}.") from None
     given = {name: value for name, value in options.items() if value is not None}

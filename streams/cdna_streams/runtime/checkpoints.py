@@ -10,7 +10,7 @@ from cdna.errors import InputError
 from cdna_streams.kafka.broker import Broker
 from cdna_streams.wire.topics import LOGS, Log, Output, Topic, chunks
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Checkpoint(NamedTuple):
@@ -65,12 +65,16 @@ class Checkpoints:
         self._broker.flush()
         self._slot = slot
 
+    def revision(self) -> int:
+        """Return a number that grows whenever a checkpoint is saved, by whichever process."""
+        return self._broker.end_offsets([self._state_log])[self._state_log]
+
     def newest(self) -> Checkpoint | None:
         """Return the latest complete checkpoint, or None if there is none.
 
         The search reads ever longer ranges of offsets, counted back from the end of the partition.
         """
-        end = self._broker.end_offsets([self._state_log])[self._state_log]
+        end = self.revision()
         start, length = end, 2
         while start > 0:
             start, length = max(end - length, 0), length * 8

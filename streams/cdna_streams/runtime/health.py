@@ -1,6 +1,7 @@
 """The HTTP server for a worker's `/health` and `/metrics`."""
 
 import json
+import socket
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,11 +15,22 @@ from cdna_streams.kafka.config import host_and_port
 
 
 @contextmanager
-def serve_health(listen: str, trouble: Callable[[], str | None]) -> Iterator[str]:
+def serve_health(listen: str, role: str, trouble: Callable[[], str | None]) -> Iterator[str]:
     """Serve `/health` and `/metrics` on a background thread, and yield the `HOST:PORT` in use.
 
-    `trouble` returns why the worker is unhealthy, or None if it is healthy.
+    `trouble` returns why the worker is unhealthy, or None if it is healthy. It is also called
+    between requests, so that it can log an alarm while the worker's own thread is stuck.
     """
+    host, port = host_and_port(listen)
+
+    class Server(ThreadingHTTPServer):
+        """A server for an IPv4 or an IPv6 address."""
+
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+        def service_actions(self) -> None:
+            """Look for trouble, several times a second."""
+            trouble()
 
     class Handler(MetricsHandler):
         """Prometheus's request handler, extended with `/health`."""
@@ -33,18 +45,18 @@ def serve_health(listen: str, trouble: Callable[[], str | None]) -> Iterator[str
                 self.send_response(HTTPStatus.SERVICE_UNAVAILABLE if found else HTTPStatus.OK)
                 self.send_header("Content-Type", "application/json")
                 self.end_headers()
-                self.wfile.write(json.dumps({"ok": not found, "trouble": found}).encode())
+                answer = {"ok": not found, "trouble": found, "role": role}
+                self.wfile.write(json.dumps(answer).encode())
             else:
                 self.send_error(HTTPStatus.NOT_FOUND)
 
-    host, port = host_and_port(listen)
     try:
-        server = ThreadingHTTPServer((host, port), Handler)
+        server = Server((host, port), Handler)
     except OSError as error:
         raise InputError(f"`listen=`: {listen} cannot be used: {error.strerror}.") from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
-            yield f"{host}:{server.server_port}"
+            yield f"{listen.rpartition(':')[0]}:{server.server_port}"
         finally:
             server.shutdown()

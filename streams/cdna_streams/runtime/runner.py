@@ -7,6 +7,8 @@ the checkpoint says where work resumes, and a message that Faust skips is fetche
 import logging
 import time
 from collections.abc import Callable
+from itertools import groupby
+from operator import attrgetter
 
 from cdna.errors import FaultError
 from cdna_streams import metrics
@@ -23,10 +25,16 @@ _SAVING_SHARE = 0.1
 logger = logging.getLogger(__name__)
 
 
+class ExpiredError(FaultError):
+    """Kafka has deleted entries of an internal topic before its stage read them."""
+
+
 class Runner:
     """Feeds one partition's messages to a stage, sends its outputs, and saves its checkpoints.
 
     After any error, close the runner and make a new one, which resumes from the last checkpoint.
+    Other threads may read `trouble`, which is the stage's as of the last tick, and `active_at`,
+    which is the monotonic time at which the runner last finished a step.
     """
 
     def __init__(self, broker: Broker, log: Log, make_stage: StageFactory) -> None:
@@ -34,7 +42,10 @@ class Runner:
         self.next_offset, state = self._checkpoints.newest() or (0, None)
         self._stage = make_stage(state)
         self._saved_offset = self.next_offset
-        self._save_at = time.monotonic() + broker.config.checkpoint_s
+        self._internal = log.topic not in (Topic.BIDS, Topic.REPORTS)
+        self.trouble: str | None = None
+        self.active_at = time.monotonic()
+        self._save_at = self.active_at + broker.config.checkpoint_s
 
     def take(self, message: Message) -> None:
         """Process a message, after any earlier ones that were skipped. Ignore a duplicate."""
@@ -42,21 +53,32 @@ class Runner:
         if message.offset == self.next_offset:
             self._process(message)
 
-    def catch_up(self, end: int, should_stop: Callable[[], bool] = lambda: False) -> None:
-        """Fetch and process the messages before offset `end`, or until `should_stop` is true."""
+    def catch_up(self, end: int, should_stop: Callable[[], bool] = lambda: False) -> int:
+        """Fetch and process the messages before offset `end`, or until `should_stop` is true.
+
+        Return how many of them were readable. An offset may hold no message at all, as when its
+        transaction was aborted.
+        """
         if end <= self.next_offset:
-            return
-        if (first := self._broker.first_offset(self._log)) > self.next_offset:
-            self._skip_deleted(first)
+            return 0
+        self._skip_deleted()
+        readable = 0
         for message in self._broker.read(self._log, self.next_offset, end):
+            if self._internal and message.offset > self.next_offset:
+                self._skip_deleted()  # Kafka may delete entries while they are being read.
             self._process(message)
+            readable += not message.unreadable
             if should_stop():
-                return
-        self.next_offset = end
+                return readable
+        if self._internal and end > self.next_offset:
+            self._skip_deleted()
+        self.next_offset = max(self.next_offset, end)
+        return readable
 
     def tick(self) -> None:
         """Send the stage's time-driven outputs, and save a checkpoint if one is due."""
         self._send(self._stage.due(time.time()))
+        self.trouble, self.active_at = self._stage.trouble(), time.monotonic()
         if time.monotonic() >= self._save_at:
             self.commit()
 
@@ -84,20 +106,28 @@ class Runner:
 
     def _process(self, message: Message) -> None:
         self._send(self._stage.take(message))
-        self.next_offset = message.offset + 1
+        self.next_offset, self.active_at = message.offset + 1, time.monotonic()
         metrics.MESSAGES.labels(self._log.topic).inc()
 
     def _send(self, outputs: list[Output]) -> None:
-        for output in outputs:
-            self._broker.send(output)
+        """Queue the outputs. A live round's evidence is in Kafka before its records are sent.
+
+        So the chain never holds a round without evidence, even if its journal is lost in a crash.
+        """
+        for topic, same in groupby(outputs, attrgetter("topic")):
+            for output in same:
+                self._broker.send(output)
+            if topic == Topic.EVIDENCE:
+                self._broker.flush()
         metrics.REJECTIONS.inc(sum(output.topic == Topic.REJECTED for output in outputs))
 
-    def _skip_deleted(self, first: int) -> None:
-        """Skip clients' messages that Kafka deleted unread. A gap in an internal topic is fatal."""
+    def _skip_deleted(self) -> None:
+        """Skip clients' messages that Kafka deleted unread, or raise for an internal topic."""
+        if (first := self._broker.first_offset(self._log)) <= self.next_offset:
+            return
         lost = f"Kafka has deleted {self._log} from offset {self.next_offset} to {first - 1} unread"
-        if self._log.topic not in (Topic.BIDS, Topic.REPORTS):
-            raise FaultError(
-                f"{lost}, so its markets cannot go on. Start again under a new prefix."
-            )
+        if self._internal:
+            kafka = self._broker.config.kafka
+            raise ExpiredError(f"{lost}. To resume it, run cdna worker recover --kafka {kafka}")
         logger.error(lost)
         self.next_offset = first

@@ -14,6 +14,8 @@ import faust
 from cdna.errors import ServiceError
 from cdna_streams.kafka.broker import Broker
 from cdna_streams.kafka.config import Config
+from cdna_streams.kafka.faust_transport import Transport, record_of
+from cdna_streams.kafka.retention import check_topics
 from cdna_streams.runtime.health import serve_health
 from cdna_streams.runtime.partitions import PartitionManager
 from cdna_streams.runtime.runner import StageFactory
@@ -31,10 +33,11 @@ def run_worker(
 
     An unexpected error ends the worker, so that no message is skipped.
     """
+    check_topics(broker)
     gc.freeze()  # Otherwise every full garbage collection would scan all imported objects.
     manager = PartitionManager(broker, make_stage)
     with (
-        serve_health(broker.config.listen, lambda: manager.trouble) as address,
+        serve_health(broker.config.listen, role, lambda: manager.trouble) as address,
         ThreadPoolExecutor(1, "stage") as thread,
     ):
         logger.info("starting", extra={"role": role, "health": f"http://{address}/health"})
@@ -74,13 +77,15 @@ class _Worker:
         """Build the Faust application that passes messages and assignments to the manager."""
         broker = self._broker
         app = faust_app(broker.group(self._role), broker.config)
+        app.transport = Transport(app.conf.broker_consumer, app)
 
         async def feed(stream: Any) -> None:
             async for event in stream.events():
-                each = event.message
-                log = broker.log(each.topic, each.partition)
-                message = Message(log, each.offset, each.key or b"", each.value or b"")
-                await self._on_thread(self._manager.take, message)
+                log = broker.log(event.message.topic, event.message.partition)
+                record, gap = record_of(event.message)
+                if gap:
+                    await self._on_thread(broker.note_gap, log, gap)
+                await self._on_thread(self._manager.take, Message(log, *record))
 
         async def assign(_: object, partitions: Any, **__: object) -> None:
             logs = [broker.log(each.topic, each.partition) for each in partitions]

@@ -1,17 +1,16 @@
 """The intake stage: passes well-formed events to their market's journal, and rejects the rest."""
 
+import logging
 import re
-from itertools import accumulate
 from typing import Any, get_args
 
 import msgspec
 from msgspec import Raw
 
 from cdna.documents.wording import quoted
-from cdna.identity.signing import Domain, report_digest, signer
+from cdna.identity.signing import Domain, ReportTerms, signer
 from cdna.model import events
 from cdna.model.events import Refusal, RefusedError
-from cdna.model.units import POINTS
 from cdna_streams.stages.protocol import Stage
 from cdna_streams.wire.entries import Accepted, entry
 from cdna_streams.wire.messages import (
@@ -24,15 +23,16 @@ from cdna_streams.wire.messages import (
     Sent,
     rejection,
 )
+from cdna_streams.wire.nesting import depth
 from cdna_streams.wire.topics import MAX_MESSAGE_BYTES, Message, Output, Topic
 
-_STRING = re.compile(rb'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _ALLOWED = {
     Topic.BIDS: set(get_args(Sent)) - {events.Report},
     Topic.REPORTS: {events.Report, Open, Close},
 }
 _NULL = Raw(b"null")
 _UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
+logger = logging.getLogger(__name__)
 
 
 class _Versioned(msgspec.Struct):
@@ -55,24 +55,37 @@ class IntakeStage(Stage):
 
         A message that is unreadable, too large or wrongly signed gets a single rejection.
         """
+        try:
+            return self._checked(message)
+        except MemoryError:
+            raise
+        except Exception as error:  # Otherwise this message would stop every restart as well.
+            logger.exception("a message cannot be checked")
+            source = f"{message.log}/{message.offset}"
+            return [rejection(source, Refusal.MALFORMED, repr(error), None, message.value)]
+
+    def _checked(self, message: Message) -> list[Output]:
         source, topic, about = f"{message.log}/{message.offset}", message.log.topic, None
         try:
+            if message.unreadable:
+                raise RefusedError(*message.unreadable)
             request, sent = _request(message.value)
             about = request.run, request.market
             _check_signature(request.digest(topic), request.signature, request.sender)
         except RefusedError as refused:
             return [rejection(source, refused.reason, refused.detail, about, message.value)]
 
-        outputs = []
+        outputs, sender = [], request.sender.lower()
         for index, raw in enumerate(() if _all_valid_orders(request, topic) else sent):
             try:
                 _check(raw, topic, request)
             except RefusedError as refused:
-                why = (refused.reason, refused.detail)
-                outputs.append(rejection(f"{source}/{index}", *why, about, bytes(raw)))
+                why = (refused.reason, refused.detail, about, bytes(raw))
+                outputs.append(rejection(f"{source}/{index}", *why, sender))
                 sent[index] = _NULL
         if len(outputs) < len(sent):
             domain = Domain(request.ledger.chain_id, request.ledger.contract.lower())
+            passed, signed = msgspec.json.encode(sent), bytes(request.events)
             accepted = Accepted(
                 request.run,
                 request.market,
@@ -80,9 +93,12 @@ class IntakeStage(Stage):
                 message.log.partition,
                 message.offset,
                 domain,
-                request.sender.lower(),
+                sender,
                 request.sequence,
-                msgspec.json.encode(sent),
+                passed,
+                max(message.time_ms, 0),
+                bytes.fromhex(request.signature[2:]),
+                signed if topic == Topic.BIDS and signed != passed else None,
             )
             outputs.append(entry(accepted))
         return outputs
@@ -130,8 +146,7 @@ def _check(raw: Raw, topic: Topic, request: Request) -> None:
     if type(event) is events.Report:
         if (proof := event.proof) is None:
             raise RefusedError(Refusal.BAD_SIGNATURE, "the report has no proof")
-        terms = (proof.partner, proof.volume_bytes, proof.price_micro, round(event.share * POINTS))
-        digest = report_digest(request.ledger, request.market, event.trade, *terms)
+        digest = ReportTerms.of(request.market, event).digest(request.ledger)
         _check_signature(digest, proof.signature, proof.author)
 
 
@@ -155,8 +170,7 @@ def _other_version(value: bytes) -> RefusedError | None:
 
 def _refusal(text: bytes, error: Exception) -> RefusedError:
     """Return the refusal that best explains why `text` failed to decode with `error`."""
-    steps = (1 if mark in b"[{" else -1 for mark in _STRING.sub(b"", text) if mark in b"[{]}")
-    if max(accumulate(steps), default=0) > MAX_DEPTH:
+    if depth(text) > MAX_DEPTH:
         return RefusedError(Refusal.TOO_DEEP, f"a message nests at most {MAX_DEPTH} levels deep")
     if re.match("Object missing required field `(sender|sequence|signature)`$", str(error)):
         return RefusedError(Refusal.BAD_SIGNATURE, "the message is not signed. cdna sign signs it")

@@ -23,6 +23,10 @@ class Stage(ABC):
         """
         return []
 
+    def trouble(self) -> str | None:
+        """Return why some of the stage's work makes no progress as of the last `due`, or None."""
+        return None
+
     def save(self) -> bytes:
         """Return the stage's state, from which its constructor can resume."""
         return b""

@@ -21,6 +21,7 @@ from cdna.model.records import Count
 from cdna.model.units import LAST_TIME_S
 from cdna.settings import Settings
 from cdna_ledger.chain.location import ChainKind
+from cdna_ledger.contract.artifact import LEDGER_VERSION
 from cdna_streams.wire.topics import MAX_MESSAGE_BYTES, Output, Topic, market_key
 
 VERSION: Literal[1] = 1
@@ -40,7 +41,7 @@ class ReplayControl(Event, frozen=True):
 
 
 class Open(ReplayControl, frozen=True):
-    """Begin a replay's market."""
+    """Begin a replay's market. A live market is founded on the same terms."""
 
     settings: Settings
     origin_s: Annotated[int, Meta(ge=0, le=LAST_TIME_S)]
@@ -49,6 +50,7 @@ class Open(ReplayControl, frozen=True):
     """How many batches the ledger already holds. Markets recorded in them continue from there."""
     archive: bool = False
     """Whether to send each round's snapshot and result to the `rounds` topic."""
+    ledger_version: Annotated[int, Meta(ge=1, le=LEDGER_VERSION)] = 1
 
 
 class Close(ReplayControl, frozen=True):
@@ -113,10 +115,17 @@ class Rejection(msgspec.Struct, frozen=True, kw_only=True):
     reason: Refusal
     detail: str
     excerpt: str
+    sender: str | None = None
+    """The address that signed the rejected message, if its signature holds."""
 
 
 def rejection(
-    source: str, reason: Refusal, detail: str, about: tuple[str, str] | None, excerpt: bytes = b""
+    source: str,
+    reason: Refusal,
+    detail: str,
+    about: tuple[str, str] | None,
+    excerpt: bytes = b"",
+    sender: str | None = None,
 ) -> Output:
     """Build a message for the `rejected` topic.
 
@@ -132,6 +141,7 @@ def rejection(
         reason=reason,
         detail=detail[:500],
         excerpt=excerpt[:500].decode(errors="replace"),
+        sender=sender,
     )
     return Output(
         Topic.REJECTED, market_key(*about) if about else source, msgspec.json.encode(rejected)

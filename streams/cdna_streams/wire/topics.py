@@ -3,6 +3,8 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from cdna.model.events import Refusal
+
 MAX_MESSAGE_BYTES = 500_000
 """Half of Kafka's default limit, which leaves room to wrap a message and pass it on."""
 
@@ -19,16 +21,38 @@ class Topic(StrEnum):
     RECORDS = "records"
     BATCHES = "batches"
     ROUNDS = "rounds"
+    EVIDENCE = "evidence"
     STATE = "state"
 
 
 LOGS = (Topic.BIDS, Topic.REPORTS, Topic.JOURNAL, Topic.RECORDS)
 """The topics that stages read. Each of their partitions has its own partition of `STATE`."""
 
+TOPICS_OF_ROLE = {
+    "intake": (Topic.BIDS, Topic.REPORTS),
+    "market": (Topic.JOURNAL,),
+    "recorder": (Topic.RECORDS,),
+}
+"""The topics that the workers of each role read."""
+
+ANNOUNCED = (Topic.MATCHES, Topic.SCORES, Topic.REJECTED)
+"""The topics on which a market answers its clients."""
+
+PUBLIC = (Topic.BIDS, Topic.REPORTS, *ANNOUNCED)
+"""The topics that a live market's clients use."""
+
+_FOR_EVER = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+_BROKERS_TIME = {"message.timestamp.type": "LogAppendTime"}
 CONFIGS = {
-    Topic.BATCHES: {"retention.ms": "-1"},  # A recorder with an empty disk needs every batch.
+    Topic.BIDS: _BROKERS_TIME,  # A sender's rate is measured by these timestamps.
+    Topic.REPORTS: _BROKERS_TIME,
+    Topic.JOURNAL: _FOR_EVER | {"retention.ms": str(30 * 86_400_000)},
+    Topic.RECORDS: _FOR_EVER,
+    Topic.BATCHES: _FOR_EVER,  # A recorder with an empty disk needs every batch.
+    Topic.EVIDENCE: _FOR_EVER,  # A round can be audited only for as long as its evidence is kept.
     Topic.STATE: {"cleanup.policy": "compact", "segment.ms": "600000"},
 }
+"""The settings that each topic is created with, beyond the broker's defaults."""
 
 
 class Log(NamedTuple):
@@ -48,6 +72,10 @@ class Message(NamedTuple):
     offset: int
     key: bytes
     value: bytes
+    time_ms: int = 0
+    """The record's timestamp, which its producer may have chosen, or 0 if it has none."""
+    unreadable: tuple[Refusal, str] | None = None
+    """Why a batch could not be unpacked. Such a batch is one empty message, at its last offset."""
 
 
 class Output(NamedTuple):

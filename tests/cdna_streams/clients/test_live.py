@@ -14,6 +14,8 @@ import pytest
 
 from cdna import InputError
 from cdna.schemes import BUILT_IN
+from cdna_ledger.chain.embedded import read_embedded
+from cdna_ledger.format.batches import read_record, unpack
 from cdna_streams import Bid, Client, Match, Offer, Rejection, Score, Unmatched
 from cdna_streams.wire.json_schemas import schemas
 from cdna_streams.wire.topics import Log, Output, Topic
@@ -52,6 +54,11 @@ def test_a_client_trades_reports_and_is_scored_on_the_chain(cluster):
     wait_for(lambda: (chain / "chain.sqlite").exists() and cluster.count(Topic.BATCHES) > 1)
     wait_for(lambda: 0.9 in [t["delivered"] for t in cdna("audit", "trades", chain, "--json").json])
     assert cdna("audit", "verify", chain, "--json").json["ok"]
+    with read_embedded(chain / "chain.sqlite") as ledger:
+        charter = read_record(unpack(ledger.batch(0).payload)[0].records[0])
+    assert (charter.trust["model"], charter.trust["hardened_revision"]) == ("hardened", 2)
+    logged = cluster.logged("market", "trust in new live markets")
+    assert (logged["model"], logged["revision"]) == ("hardened", 2)
 
 
 def test_a_client_closes_channels_and_withdraws(cluster):
@@ -71,10 +78,10 @@ def test_a_client_closes_channels_and_withdraws(cluster):
 
 def test_a_client_names_its_limit_prices(cluster):
     with Client(market="arcade", config=cluster.file) as client:
-        client.send(Offer("kiosk", 90, 0, min_price=0.175), Bid("ana", 0, 0, max_price=0.07))
+        client.send(Offer("kiosk", 90, 0, min_price=0.14), Bid("ana", 0, 0, max_price=0.13))
         assert first(client, Unmatched, "ana").reason == "price_too_high"
-        client.send(Offer("kiosk", 90, 0, min_price=0.175), Bid("ana", 0, 0, max_price=0.08))
-        assert first(client, Match, "ana").price_micro == 250_000
+        client.send(Offer("kiosk", 90, 0, min_price=0.14), Bid("ana", 0, 0, max_price=0.15))
+        assert first(client, Match, "ana").price_micro == 280_000  # A newcomer's η and σ are 0.5.
         for bad in -1, float("nan"), float("inf"):
             with pytest.raises(InputError, match="max_price"):
                 client.bid("ana", 0, 0, max_price=bad)
@@ -157,6 +164,7 @@ def test_every_scheme_replays_the_same_by_both_transports_and_verifies(cluster, 
     cdna(*replay, "--out", tmp_path / "run", *cluster.replay_options)
     verdict = cdna("audit", "verify", tmp_path / "run", "--json").json
     assert (verdict["digest"], verdict["trades"] > 0) == (due["digest"], True)
+    assert cdna("audit", "rounds", tmp_path / "run", "--json").json["trades"] == due["trades"]
 
 
 def test_a_generated_day_has_the_digest_that_it_has_in_process(cluster, day, tmp_path):

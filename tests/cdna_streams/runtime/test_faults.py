@@ -1,11 +1,14 @@
 """Whatever fails on the way, a replay over Kafka ends at the digest of one in process."""
 
 import json
+import os
 import random
 import shutil
+import signal
 import time
 
 import pytest
+from filelock import FileLock
 
 from cdna_streams.wire.topics import Output, Topic
 from tests.support.cluster import Cluster
@@ -97,6 +100,20 @@ def test_a_second_market_worker_joins_and_leaves(cluster, city):
     second.stop()
     assert second.process.returncode == 0
     replay.finish()
+
+
+def test_a_paused_recorder_is_replaced_and_damages_nothing_when_it_wakes(cluster, city):
+    replay, paused = Replay(cluster, city), cluster.workers["recorder"].process
+    lock = wait_for(lambda: next(cluster.folder.glob("chains/*/.lock"), None))
+    with FileLock(lock):  # So that it is not paused in the middle of a block.
+        paused.send_signal(signal.SIGSTOP)
+        os.waitpid(paused.pid, os.WUNTRACED)
+    sealed = cluster.count(Topic.BATCHES)
+    cluster.start("recorder", "standby")
+    wait_for(lambda: cluster.count(Topic.BATCHES) > sealed)
+    paused.send_signal(signal.SIGCONT)
+    replay.finish()
+    assert paused.poll() is None
 
 
 def test_every_input_is_sent_twice(cluster, city):

@@ -10,6 +10,7 @@ from cdna_streams.runtime.runner import Runner
 from cdna_streams.wire.topics import Log, Output, Topic
 from tests.support.cluster import Cluster
 
+pytestmark = pytest.mark.slow
 LOG = Log(Topic.JOURNAL, 1)
 
 

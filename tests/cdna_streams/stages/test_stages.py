@@ -12,7 +12,7 @@ from cdna_ledger.audit.verify import verify
 from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.format.batches import Batch
 from cdna_streams.wire.entries import read_batches
-from cdna_streams.wire.topics import Output, Topic
+from cdna_streams.wire.topics import PUBLIC, Output, Topic
 from tests.support.ledgers import KEYS, record, true_history
 from tests.support.stages import BID, OFFER, Pipeline, orders, register, report, request
 
@@ -178,7 +178,8 @@ def test_a_large_round_comes_in_parts_that_kafka_takes():
         pipeline.send(request(*map(register, users), *(BID | {"user": user} for user in users)))
     pipeline.wait(10)
     assert sum(len(part["events"]) for part in pipeline.read(Topic.MATCHES)) == 6000
-    assert max(len(value) for values in pipeline.written.values() for value in values) < 500_000
+    for topic, values in pipeline.written.items():
+        assert max(map(len, values)) < (500_000 if topic in PUBLIC else 1_000_000)
 
 
 def test_a_users_first_order_ties_its_name_to_its_key():

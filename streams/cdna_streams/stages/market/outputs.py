@@ -1,4 +1,4 @@
-"""Turns a closed round into the messages that announce it and archive it."""
+"""Turns a closed round into the messages that announce it, archive it and prove it."""
 
 from typing import Any
 
@@ -8,9 +8,10 @@ from msgspec import Raw
 from cdna.engine import RoundResult
 from cdna.model import events
 from cdna.model.events import Refusal
+from cdna.model.records import Round
 from cdna.model.units import iso_time
 from cdna.runs.archive import ArchivedRound, pack_round
-from cdna_streams.wire.entries import Archived, entry
+from cdna_streams.wire.entries import Archived, Evidence, entry
 from cdna_streams.wire.messages import VERSION, Result, portions, rejection
 from cdna_streams.wire.topics import Output, Topic, chunks, market_key
 
@@ -53,3 +54,12 @@ def archive_outputs(run: str, result: RoundResult) -> list[Output]:
     market, number, _ = result.round
     pieces = chunks(pack_round(ArchivedRound.of(result.clearing)))
     return [entry(Archived(run, market, number, n, len(pieces), p)) for n, p in enumerate(pieces)]
+
+
+def evidence_outputs(run: str, round_: Round, packed: bytes, generation: int) -> list[Output]:
+    """Return the messages that hold a round's `packed` evidence."""
+    pieces = chunks(packed)
+    return [
+        entry(Evidence(run, round_.market, round_.number, part, len(pieces), data, generation))
+        for part, data in enumerate(pieces)
+    ]

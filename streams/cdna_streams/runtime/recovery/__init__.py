@@ -1,0 +1,1 @@
+"""Resuming partitions whose entries were lost, from their checkpoints or from the chain."""
