@@ -1,0 +1,1 @@
+"""The routes about runs, sweeps and ledgers. Each file has a `router`."""
