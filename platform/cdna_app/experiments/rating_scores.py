@@ -3,12 +3,13 @@
 from itertools import groupby
 
 import numpy as np
+from msgspec.structs import replace
 
 from cdna.numeric.arrays import Floats
-from cdna.settings import TrustSettings
+from cdna.settings import Settings
 from cdna.traces.ratings import Ratings
 from cdna.trust.report_history import Feedback
-from cdna.trust.reputation import trust_model
+from cdna.trust.reputation import TRUST_MODELS, trust_model
 
 
 def trust_before(ratings: Ratings, model_name: str) -> Floats:
@@ -17,7 +18,9 @@ def trust_before(ratings: Ratings, model_name: str) -> Floats:
     The middle of the scale divides good ratings from bad ones. Ratings do not fade with time, since
     a half-life that suits a market's rounds says nothing about the pace of a rating site.
     """
-    model = trust_model(TrustSettings(model=model_name, passing_share=0.5, half_life_s=1e15))
+    TRUST_MODELS.load(model_name)
+    settings = replace(Settings().trust, model=model_name, passing_share=0.5, half_life_s=1e15)
+    model = trust_model(settings)
     rows, share, time_s = ratings.rows, ratings.share.tolist(), ratings.time_s.tolist()
     order = sorted(range(len(rows)), key=lambda n: (time_s[n], *rows[n][:2], share[n]))
     trust, number_of = np.empty(len(rows)), dict[str, int]()

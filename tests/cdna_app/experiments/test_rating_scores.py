@@ -96,10 +96,11 @@ def test_a_bad_scale_is_refused(ratings, scale):
     assert "--scale is" in refusal("trust", "score", ratings(CLEAN), f"--scale={scale}")
 
 
+@pytest.mark.slow
 def test_hardened_trust_predicts_the_next_rating_on_bitcoin_otc(shared):
     rows = scored(shared / "data/bitcoin-otc.csv")
     good, bad = (
         [float(row["trust"]) for row in rows if (float(row["rating"]) > 0) == positive]
         for positive in (True, False)
     )
-    assert mannwhitneyu(good, bad).statistic / len(good) / len(bad) >= 0.90
+    assert mannwhitneyu(good, bad).statistic / len(good) / len(bad) >= 0.91

@@ -9,12 +9,13 @@ from cdna.clearing import clear, solve
 from cdna.market.network import build_network
 from cdna.market.outcome import link_facts
 from cdna.market.snapshot_format import load_snapshot
+from cdna.report.charts import Chart, Panel
 from cdna.schemes.bargaining import bargains, utilities_at
 from cdna.schemes.problem import Problem
-from cdna.simulation.markets import random_market
+from cdna.settings import Settings
+from cdna_app.experiments.paper.markets import market_of, seller_terms
 from cdna_app.experiments.paper.schemes import PRICE_LABEL, Samples
 from cdna_app.experiments.paper.tatonnement import Curves
-from cdna_app.report.charts import Chart, Panel
 
 _OFFERS = {
     "centralized": (0.1, 1, 2, 4, 6, 8, 10, 12, 15, 20, 25),
@@ -25,16 +26,18 @@ _DATA_PRICES = np.linspace(0.01, 0.2, 39).tolist()
 _SELLER_PRICES = np.linspace(0.1, 0.16, 31).tolist()
 _RATES, _STEPS = (0.5, 0.95, 1.05), 60
 SELLERS = (3, 5)
+LOW_OFFER = 0.8
+"""The share of a seller's equilibrium price from which the slopes of Fig. 6 are measured."""
 
 
-def run(seed: int) -> dict[Any, list[float]]:
+def run(seed: int, settings: Settings) -> dict[Any, list[float]]:
     """Measure the curves of Figs. 4 to 6 on the random markets of one seed."""
-    return _operators(seed) | _pairs(seed) | _sellers(seed)
+    return _operators(seed, settings) | _pairs(seed, settings) | _sellers(seed, settings)
 
 
-def _operators(seed: int) -> dict[Any, list[float]]:
+def _operators(seed: int, settings: Settings) -> dict[Any, list[float]]:
     """Measure the operators' utilities at each offered price, and their negotiation (Fig. 4)."""
-    problem = Problem(build_network(random_market(seed)))
+    problem = Problem(build_network(market_of(settings, seed)))
     found: dict[Any, list[float]] = {}
     for scheme, prices in _OFFERS.items():
         utilities = [
@@ -42,26 +45,40 @@ def _operators(seed: int) -> dict[Any, list[float]]:
         ]
         found[scheme, "SO"] = [each.secondary_operator.sum() for each in utilities]
         found[scheme, "PO"] = [each.primary_operator.sum() for each in utilities]
-        details: Any = solve(problem, scheme).outcome.details
-        found[scheme, "negotiation"] = [details["negotiation_gap"], len(details["offers"])]
+        outcome = solve(problem, scheme).outcome
+        details: Any = outcome.details
+        # Operators that trade nothing have equal utilities, but have not agreed on anything.
+        gap = details["negotiation_gap"] if len(outcome.links) else np.nan
+        found[scheme, "negotiation"] = [gap, len(details["offers"])]
     return found
 
 
-def _pairs(seed: int) -> dict[Any, list[float]]:
+def _pairs(seed: int, settings: Settings) -> dict[Any, list[float]]:
     """Measure a buyer's and a seller's utility at each data price (Fig. 5).
 
-    The market has one seller, and two buyers near it that differ only in the signal they need.
+    The market has one seller, and two buyers near it that differ only in the signal they need. A
+    buyer that cannot trade with the seller has no curves.
     """
     distance_m, duration_s = np.random.default_rng(seed).uniform([50, 60], [250, 600])
     buyers = [
         {"id": need, "x": distance_m, "y": 0, "min_sinr_db": need, "duration_s": duration_s}
         for need in _NEEDS_DB
     ]
-    market = {"channels": 2, "buyers": buyers, "sellers": [{"id": "s", "x": 0, "y": 0}]}
-    network = build_network(load_snapshot(market))
+    seller = {"id": "s", "x": 0, "y": 0, **seller_terms(settings)}
+    own = load_snapshot({"channels": 2, "buyers": buyers, "sellers": [seller]})
+    market = market_of(settings, seed, channels=own.channels)
+    network = build_network(
+        replace(market, buyers=own.buyers, sellers=own.sellers, overrides=own.overrides)
+    )
     tables, (terms, _) = network.tables, bargains(network)
-    found: dict[Any, list[float]] = {}
-    for buyer, pair, agreed in zip(tables.buyers, tables.pairs, terms, strict=True):
+    found: dict[Any, list[float]] = {
+        (who, need): [np.nan] * len(_DATA_PRICES)
+        for who in ("buyer", "seller")
+        for need in _NEEDS_DB
+    }
+    for number in np.flatnonzero(terms["most_gb"]):
+        buyer = tables.buyers[tables.near_buyer.owners()[number]]
+        pair, agreed = tables.pairs[number], terms[number]
         curve = [
             utilities_at(buyer, tables.sellers[0], pair, agreed["most_gb"], p) for p in _DATA_PRICES
         ]
@@ -70,26 +87,51 @@ def _pairs(seed: int) -> dict[Any, list[float]]:
     return found
 
 
-def _sellers(seed: int) -> dict[Any, list[float]]:
-    """Measure mean demand and supply at each price, over the sellers that have buyers (Fig. 6)."""
+def _sellers(seed: int, settings: Settings) -> dict[Any, list[float]]:
+    """Measure mean demand and supply at each price, over the sellers that have buyers (Fig. 6).
+
+    The keys "demand" and "supply" hold the means at `LOW_OFFER` of each seller's equilibrium price,
+    and at that price, over the sellers of both markets.
+    """
+    sides = {"demand": Curves.demand_gb, "supply": Curves.supply_gb}
+    equilibria: list[tuple[Curves, float]] = []
     found: dict[Any, list[float]] = {}
     for count in SELLERS:
-        clearing = clear(random_market(seed, sellers=count))
+        clearing = clear(market_of(settings, seed, count))
         tables, links = clearing.network.tables, clearing.outcome.links
         seller = tables.links["seller"][links]
-        local = [Curves(link_facts(tables, links[seller == each])) for each in np.unique(seller)]
-        for name, curve in (("demand", Curves.demand_gb), ("supply", Curves.supply_gb)):
+        sellers, first = np.unique(seller, return_index=True)
+        local = [Curves(link_facts(tables, links[seller == each])) for each in sellers]
+        equilibria += zip(local, clearing.outcome.price[first], strict=True)
+        for name, curve in sides.items():
             found[name, count] = [
-                float(np.mean([curve(each, price) for each in local] or np.nan))
-                for price in _SELLER_PRICES
+                _mean([curve(each, price) for each in local]) for price in _SELLER_PRICES
             ]
+    for name, curve in sides.items():
+        found[name] = [
+            _mean([curve(each, share * price) for each, price in equilibria])
+            for share in (LOW_OFFER, 1)
+        ]
+    found["at_maximum"] = [
+        _mean(
+            [
+                np.isclose(each.demand_gb(price), each.facts["q_max"].sum())
+                for each, price in equilibria
+            ]
+        )
+    ]
     return found
+
+
+def _mean(values: list[Any]) -> float:
+    return float(np.mean(values or np.nan))
 
 
 def _convergence() -> Panel:
     """Return the panel that shows the iteration of eq. 29 at rates below and above its bound.
 
     The market is one pair with 10 GB plans, full trust, and a link that could carry all it wants.
+    It illustrates the bound, so it is the same under all settings.
     """
     market = {
         "channels": 1,
@@ -103,7 +145,7 @@ def _convergence() -> Panel:
     series = {
         f"{rate:.0%} of the bound": curves.iterate(0.23, rate * bound, _STEPS) for rate in _RATES
     }
-    title = f"eq. 29, whose rate has the bound {bound:.4f}"
+    title = f"eq. 29 for a fixed pair, with the bound {bound:.4f}"
     return Panel(title, "iteration", PRICE_LABEL, range(_STEPS + 1), series)
 
 

@@ -1,18 +1,18 @@
 """Table IV: a series of changes to a market, and each scheme's time and utility after each."""
 
-import time
-from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from cdna.clearing import clear
 from cdna.incremental_market import Market
-from cdna.schemes import BUILT_IN
-from cdna.simulation.markets import random_market
-from cdna_app.experiments.paper.schemes import Samples
-from cdna_app.report.estimates import estimate
+from cdna.report.estimates import estimate
+from cdna.settings import Settings
+from cdna_app.experiments.paper.clock import clock
+from cdna_app.experiments.paper.conditions import PAPER
+from cdna_app.experiments.paper.markets import market_of, rescaled, seller_terms
+from cdna_app.experiments.paper.schemes import Samples, compared_schemes
 
 SCENARIOS = (
     ("the start", 10, 3, 5),
@@ -23,15 +23,27 @@ SCENARIOS = (
     ("the channel opens", 10, 4, 5),
 )
 """Each change, with the numbers of buyers, sellers and channels after it."""
-_T = TypeVar("_T")
+REPEATS = 3
 
 
-def run(seed: int) -> dict[Any, list[float]]:
+def run(seed: int, settings: Settings = PAPER, repeats: int = REPEATS) -> dict[Any, list[float]]:
     """Measure each scheme's time and buyers' utility in every scenario, for one seed.
 
     The distributed scheme repairs its matching, and the others clear the same market anew. The key
     "anew" holds the time that the distributed scheme takes if it too clears anew.
+
+    Each time is the least of `repeats`, since an interruption can only add to it. The whole series
+    is repeated, and not each step, so that no step finds its own data in the processor's cache.
     """
+    series = [_series(seed, settings) for _ in range(repeats)]
+    return {
+        key: np.min([each[key] for each in series], axis=0).tolist() if "seconds" in key else first
+        for key, first in series[0].items()
+    }
+
+
+def _series(seed: int, settings: Settings) -> dict[Any, list[float]]:
+    """Go through the scenarios once, with every scheme."""
     random = np.random.default_rng([seed, 2])
     (x, y), (seller_x, seller_y) = random.uniform(0, 1000, (2, 2)).tolist()
     needs = {"min_sinr_db": random.uniform(5, 20), "duration_s": random.uniform(0, 600)}
@@ -39,9 +51,12 @@ def run(seed: int) -> dict[Any, list[float]]:
         "id": "new seller",
         "x": seller_x,
         "y": seller_y,
-        "availability": random.uniform(0.5, 1, 5).tolist(),
+        "availability": rescaled(settings, random.uniform(0.5, 1, 5)).tolist(),
+        **seller_terms(settings),
     }
-    market, first_s = _timed(partial(Market, random_market(seed, sellers=3)))
+    market, first_s = clock().timed(
+        partial(Market, market_of(settings, seed, sellers=3, channels=5))
+    )
     changes = (
         partial(market.remove_buyer, "b0"),
         partial(market.set_channel, 4, open=False),
@@ -51,25 +66,26 @@ def run(seed: int) -> dict[Any, list[float]]:
     )
     times_s, clearings = [first_s], [market.clearing()]
     for change in changes:
-        times_s.append(_timed(change)[1])
+        times_s.append(clock().timed(change)[1])
         clearings.append(market.clearing())
 
     found: dict[Any, list[float]] = {}
-    for scheme in BUILT_IN:
-        timed = [_timed(partial(clear, each.network.snapshot, scheme)) for each in clearings]
+    for scheme in compared_schemes(settings):
+        timed = [clock().timed(partial(clear, each.network.snapshot, scheme)) for each in clearings]
         if scheme == "distributed":
             found["anew", "seconds"] = [seconds for _, seconds in timed]
             timed = list(zip(clearings, times_s, strict=True))
         found[scheme, "utility"] = [each.outcome.utility.buyers.sum() for each, _ in timed]
         found[scheme, "seconds"] = [seconds for _, seconds in timed]
+        found[scheme, "matches"] = [len(each.outcome.links) for each, _ in timed]
     return found
 
 
-def table(samples: Samples) -> list[dict[str, Any]]:
-    """Return Table IV: a row of means and margins for each scenario and scheme."""
+def table(samples: Samples, settings: Settings) -> list[dict[str, Any]]:
+    """Return Table IV: a row of arithmetic means and margins for each scenario and scheme."""
     rows = []
     for number, (change, buyers, sellers, channels) in enumerate(SCENARIOS):
-        for scheme in BUILT_IN:
+        for scheme in compared_schemes(settings):
             utility, seconds = (
                 estimate(samples[scheme, m][:, number]) for m in ("utility", "seconds")
             )
@@ -78,11 +94,6 @@ def table(samples: Samples) -> list[dict[str, Any]]:
                 {"scenario": number + 1, "change": change, **sizes, "scheme": scheme}
                 | {"buyers_utility": utility.mean, "buyers_utility_margin": utility.margin}
                 | {"seconds": seconds.mean, "seconds_margin": seconds.margin}
+                | {"clock": clock().name, "mean": "arithmetic"}
             )
     return rows
-
-
-def _timed(work: Callable[[], _T]) -> tuple[_T, float]:
-    """Call `work`, and return its result and the seconds that it took."""
-    began = time.perf_counter()
-    return work(), time.perf_counter() - began

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from cdna.clearing import Clearing, clear
+from cdna.market.network import build_network
 from cdna.market.outcome import link_facts
 from cdna.numeric.arrays import Floats
+from cdna.report.charts import Chart, Panel
 from cdna.rules.payments import Parties
 from cdna.schemes import BUILT_IN
-from cdna.simulation.markets import random_market
-from cdna_app.report.charts import Chart, Panel
+from cdna.schemes.bargaining import bargains
+from cdna.settings import Settings
+from cdna_app.experiments.paper.markets import market_of
 
 SELLERS = (3, 4, 5, 6, 8, 10)
 CHANNELS = (2, 3, 5, 10)
@@ -28,17 +31,29 @@ def mean_price(clearing: Clearing) -> float:
     return float(np.average(price, weights=volume_gb)) if volume_gb.sum() else np.nan
 
 
-def run(seed: int) -> dict[Any, list[float]]:
+def positive_prices(samples: Samples, scheme: str) -> Floats:
+    """Return a scheme's prices with NaN in place of 0, which a geometric mean cannot include."""
+    return np.where(samples[scheme, "price"] > 0, samples[scheme, "price"], np.nan)
+
+
+def compared_schemes(settings: Settings) -> tuple[str, ...]:
+    """Return the built-in schemes, followed by the user's own if `settings` names one."""
+    return tuple(dict.fromkeys((*BUILT_IN, settings.scheme)))
+
+
+def run(seed: int, settings: Settings) -> dict[Any, list[float]]:
     """Clear one seed's markets with every scheme, and return measures by number of sellers."""
     found: dict[Any, list[Any]] = defaultdict(list)
     for sellers in SELLERS:
-        market = random_market(seed, sellers=sellers)
-        for scheme in BUILT_IN:
+        market = market_of(settings, seed, sellers)
+        for scheme in compared_schemes(settings):
             for name, value in _measures(clear(market, scheme)).items():
                 found[scheme, name].append(value)
         found["free", "volume_gb"].append(clear(market, "centralized", 0).outcome.volume_gb.sum())
+        terms, agreed = bargains(build_network(market))
+        found["hybrid", "agreed_gb"].append(terms["volume_gb"][agreed].sum())
         for channels in CHANNELS:
-            hybrid = clear(random_market(seed, sellers=sellers, channels=channels), "hybrid")
+            hybrid = clear(market_of(settings, seed, sellers, channels), "hybrid")
             efficiency = (
                 hybrid.outcome.details["efficiency"] if len(hybrid.outcome.links) else np.nan
             )
@@ -60,35 +75,37 @@ def _measures(clearing: Clearing) -> dict[str, Any]:
     }
 
 
-def charts(samples: Samples) -> list[Chart]:
+def charts(samples: Samples, settings: Settings) -> list[Chart]:
     """Return Figs. 7 to 10, drawn from the samples of all runs."""
 
-    def panel(
-        title: str, measure: str, label: str, schemes: tuple[str, ...], log_y: bool = False
-    ) -> Panel:
+    def panel(title: str, measure: str, label: str, schemes: tuple[str, ...]) -> Panel:
         series = {scheme: samples[scheme, measure] for scheme in schemes}
-        return Panel(title, SELLERS_LABEL, label, SELLERS, series, log_y)
+        return Panel(title, SELLERS_LABEL, label, SELLERS, series)
 
     utilities = [
         panel(p.replace("_", " "), p, "total utility", NEGOTIATING) for p in Parties._fields
     ]
+    prices = {scheme: positive_prices(samples, scheme) for scheme in NEGOTIATING}
+    any_price = not np.isnan(list(prices.values())).all()  # A logarithmic axis cannot be empty.
     efficiency = {f"{channels} channels": samples["efficiency", channels] for channels in CHANNELS}
     return [
         Chart("fig07", "Fig. 7: the four parties' utilities", utilities),
-        Chart("fig08", "Fig. 8: data carried", [panel("", "volume_gb", "data (GB)", BUILT_IN)]),
+        Chart(
+            "fig08",
+            "Fig. 8: data carried",
+            [panel("", "volume_gb", "data (GB)", compared_schemes(settings))],
+        ),
         Chart(
             "fig09",
             "Fig. 9: traded price",
             [
-                panel(
-                    "all schemes (geometric means)", "price", PRICE_LABEL, NEGOTIATING, log_y=True
-                ),
+                Panel("all schemes", SELLERS_LABEL, PRICE_LABEL, SELLERS, prices, log_y=any_price),
                 panel("distributed alone", "price", PRICE_LABEL, NEGOTIATING[:1]),
             ],
         ),
         Chart(
             "fig10",
             "Fig. 10: trading efficiency of the hybrid scheme",
-            [Panel("", SELLERS_LABEL, "data carried over data agreed", SELLERS, efficiency)],
+            [Panel("", SELLERS_LABEL, "data carried / data agreed", SELLERS, efficiency)],
         ),
     ]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from cdna.clearing import clear
@@ -10,13 +11,13 @@ from cdna.market.snapshot import Snapshot
 from cdna.model.records import qos_class
 from cdna.numeric.arrays import Floats
 from cdna.numeric.draws import between
-from cdna.settings import DeviceSettings, TrustSettings
-from cdna.simulation.markets import random_market
+from cdna.report.charts import Chart, Panel
+from cdna.settings import DeviceSettings, Settings, TrustSettings
 from cdna.trust.base import TrustModel
 from cdna.trust.report_history import Feedback
 from cdna.trust.reputation import trust_model
+from cdna_app.experiments.paper.markets import market_of
 from cdna_app.experiments.paper.schemes import PRICE_LABEL, SELLERS_LABEL, Samples, mean_price
-from cdna_app.report.charts import Chart, Panel
 
 SELLERS = (4, 6, 8, 10)
 MIXES = ((1.0, 1.0), (0.5, 1.0), (1.0, 0.5), (0.5, 0.5))
@@ -26,36 +27,38 @@ TRADES, KNOWN_TRADES = 100, (50, 75)
 _BUYERS = _CHANNELS = 10
 
 
-def run(seed: int) -> dict[Any, list[float]]:
+def run(seed: int, settings: Settings) -> dict[Any, list[float]]:
     """Measure, for one seed, the prices of Fig. 11 and the shares η and σ of Fig. 12."""
     found: dict[Any, list[float]] = {}
+    autonomous = msgspec.structs.replace(settings.trust, model="autonomous")
     for mix in MIXES:
         for sellers in SELLERS:
-            market = random_market(seed, _BUYERS, sellers, _CHANNELS)
-            clearing = clear(
-                _with_trust(market, _trained("paper", market, _history(seed, sellers, mix)))
-            )
+            market = market_of(settings, seed, sellers, _CHANNELS)
+            model = _trained(settings.trust, market, _history(settings.devices, seed, sellers, mix))
+            clearing = clear(_with_trust(market, model, settings.trust))
             found.setdefault(("price", mix), []).append(mean_price(clearing))
             found.setdefault(("matches", mix), []).append(len(clearing.outcome.links))
-    market = random_market(seed, _BUYERS, _BUYERS, _CHANNELS)
+    market = market_of(settings, seed, _BUYERS, _CHANNELS)
     for reliable in RELIABLE_SELLERS:
-        history = _history(seed, _BUYERS, (0.5, reliable))
-        full = _shares(_trained("paper", market, history), 2 * _BUYERS)
+        history = _history(settings.devices, seed, _BUYERS, (0.5, reliable))
+        full = _shares(_trained(settings.trust, market, history), 2 * _BUYERS, settings.trust)
         for known in (*KNOWN_TRADES, TRADES):
-            model = "paper" if known == TRADES else "autonomous"
-            shares = _shares(_trained(model, market, history[: 2 * known]), 2 * _BUYERS)
+            trust = settings.trust if known == TRADES else autonomous
+            shares = _shares(_trained(trust, market, history[: 2 * known]), 2 * _BUYERS, trust)
             found.setdefault(("σ", known), []).append(shares[:_BUYERS].mean())
             found.setdefault(("η", known), []).append(shares[_BUYERS:].mean())
             found.setdefault(("user_error", known), []).append(abs(shares - full).mean())
     return found
 
 
-def _history(seed: int, sellers: int, mix: tuple[float, float]) -> list[Feedback]:
+def _history(
+    devices: DeviceSettings, seed: int, sellers: int, mix: tuple[float, float]
+) -> list[Feedback]:
     """Return both sides' reports on `TRADES` trades between random partners.
 
     The sellers are numbered after the buyers.
     """
-    random, devices = np.random.default_rng([seed, 1]), DeviceSettings()
+    random = np.random.default_rng([seed, 1])
     draw, level = random.random((2, _BUYERS + sellers))
     reliability = np.where(
         draw < np.repeat(mix, [_BUYERS, sellers]),
@@ -70,26 +73,25 @@ def _history(seed: int, sellers: int, mix: tuple[float, float]) -> list[Feedback
     ]
 
 
-def _trained(name: str, market: Snapshot, history: list[Feedback]) -> TrustModel:
-    """Return the trust model `name` for the market's users, after it has learnt `history`."""
-    model = trust_model(TrustSettings(model=name))
+def _trained(settings: TrustSettings, market: Snapshot, history: list[Feedback]) -> TrustModel:
+    """Return a trust model for the market's users, after it has learnt `history`."""
+    model = trust_model(settings)
     for min_sinr_db in [*market.buyers.min_sinr_db, *[10] * len(market.sellers.id)]:
         model.add_user(qos_class(min_sinr_db))
     model.learn(history)
     return model
 
 
-def _shares(model: TrustModel, users: int) -> Floats:
+def _shares(model: TrustModel, users: int, settings: TrustSettings) -> Floats:
     """Return each user's standing, within the limits of a share: σ for a buyer, η for a seller."""
-    settings = TrustSettings()
     return np.clip(
         model.standing(np.arange(users), 0), settings.lowest_share, settings.highest_share
     )
 
 
-def _with_trust(market: Snapshot, model: TrustModel) -> Snapshot:
+def _with_trust(market: Snapshot, model: TrustModel, settings: TrustSettings) -> Snapshot:
     """Return the market with its trust, subsidies and revenue shares taken from `model`."""
-    shares = _shares(model, _BUYERS + len(market.sellers.id))
+    shares = _shares(model, _BUYERS + len(market.sellers.id), settings)
     buyer, seller = market.overrides.buyer, _BUYERS + market.overrides.seller
     trust: dict[str, Any] = {
         "trust_in_seller": model.trust(buyer, seller, 0),
@@ -103,24 +105,25 @@ def _with_trust(market: Snapshot, model: TrustModel) -> Snapshot:
     )
 
 
-def _observed(own: float, seen: float) -> float:
+def _observed(settings: TrustSettings, own: float, seen: float) -> float:
     """Return the direct observation of eq. 32, as the trust model computes it.
 
     It is user 0's trust in user 1, after user 2 has reported a reliability of `own` for user 0, and
     user 0 has reported one of `seen` for user 1.
     """
-    model = trust_model(TrustSettings())
+    model = trust_model(settings)
     for _ in range(3):
         model.add_user(0)
     model.learn([Feedback(2, 0, own, 1.0, 0.0), Feedback(0, 1, seen, 1.0, 0.0)])
     return float(model.trust(np.array([0]), np.array([1]), 0)[0])
 
 
-def charts(samples: Samples) -> list[Chart]:
+def charts(samples: Samples, settings: TrustSettings) -> list[Chart]:
     """Return Figs. 3, 11 and 12. The last two are drawn from the samples of all runs."""
     seen = np.linspace(0, 1, 101).tolist()
     observed = {
-        f"own reliability {own}": [_observed(own, x) for x in seen] for own in (0.5, 0.75, 1.0)
+        f"own reliability {own}": [_observed(settings, own, x) for x in seen]
+        for own in (0.5, 0.75, 1.0)
     }
     prices = {f"buyers {m[0]:.0%}, sellers {m[1]:.0%}": samples["price", m] for m in MIXES}
     ways = {f"full, {TRADES} trades": TRADES} | {f"autonomous after {n}": n for n in KNOWN_TRADES}
@@ -128,15 +131,16 @@ def charts(samples: Samples) -> list[Chart]:
         Panel(
             title,
             "chance that a seller is reliable",
-            f"mean {symbol}",
+            symbol,
             RELIABLE_SELLERS,
             {way: samples[symbol, known] for way, known in ways.items()},
         )
         for symbol, title in (("η", "sellers' revenue share"), ("σ", "buyers' subsidy"))
     ]
-    sigmoid = Panel(
-        "h = 20, φ = 0.8", "the partner's reliability", "direct observation", seen, observed
-    )
+    title = f"the {settings.model} model"
+    if settings.model in ("paper", "autonomous"):
+        title += f", h = {settings.steepness:g}, φ = {settings.reference_share:g}"
+    sigmoid = Panel(title, "the partner's reliability", "direct observation", seen, observed)
     return [
         Chart("fig03", "Fig. 3: trust from direct experience", [sigmoid]),
         Chart(

@@ -28,7 +28,7 @@ _VISIT_S, _PRESENT_SHARE = 1800, 0.8
 
 
 class Trial(NamedTuple):
-    """What one replay measured. Each array has an entry for each user."""
+    """What one replay measured. Each array has an entry for each user, and money is in credits."""
 
     cheats: Bools
     """Whether the user cheats."""
@@ -37,6 +37,15 @@ class Trial(NamedTuple):
     """Credits settled, plus the worth of data received, less the cost of data sent."""
     excluded: float
     """The share of honest users whom most of their honest neighbours distrust, over all rounds."""
+    operator_paid: float
+    """The secondary operator's settled payments, to the buyers and to the primary operator."""
+    operator_overpaid: float
+    """Its payments on trades with a cheat, less the `offload_value` of what they delivered."""
+
+
+def ratio(part: float, whole: float) -> float:
+    """Return `part` over `whole`, or NaN if the whole is not positive and so no standard."""
+    return float(part / whole) if whole > 0 else np.nan
 
 
 def town(seed: int) -> Trace:
@@ -55,7 +64,7 @@ def town(seed: int) -> Trace:
 
 
 def trial(settings: Settings, *, cheats_known: bool = False) -> Trial:
-    """Replay the town of `settings.seed`, and measure what each user received and earned.
+    """Replay the town of `settings.seed`, and measure what each party received and paid.
 
     With `cheats_known`, the cheats are kept out of the market.
     """
@@ -63,6 +72,7 @@ def trial(settings: Settings, *, cheats_known: bool = False) -> Trial:
     markets, cheats = InProcessMarkets(feed), feed.population.behaviour != Behaviour.HONEST
     banned = set(feed.population.dishonest() if cheats_known else ())
     received_gb, earned, exclusions = np.zeros(USERS), np.zeros(USERS), np.zeros(2)
+    payments, overpayments = list[float](), list[float]()
 
     def close_round(fed: FeedRound, reports: Reports) -> Iterator[RoundResult]:
         allowed = [e for e in fed.events[DEFAULT_MARKET] if getattr(e, "user", None) not in banned]
@@ -78,10 +88,14 @@ def trial(settings: Settings, *, cheats_known: bool = False) -> Trial:
         np.add.at(received_gb, delivery.buyer, moved_gb)
         np.add.at(earned, delivery.buyer, settled[:, 0] + GB_WORTH * moved_gb)
         np.add.at(earned, delivery.seller, settled[:, 1] - GB_COST * moved_gb)
+        with_a_cheat = cheats[delivery.buyer] | cheats[delivery.seller]
+        paid, saved = -settled[:, 2], settings.market.offload_value * moved_gb
+        payments.append(paid.sum())
+        overpayments.append((paid - saved)[with_a_cheat].sum())
         exclusions[:] += _count_excluded(result, feed, ~cheats)
 
     ReplayLoop(feed).run(close_round, [measure])
-    return Trial(cheats, received_gb, earned, float(exclusions[0] / max(exclusions[1], 1)))
+    return Trial(cheats, received_gb, earned, ratio(*exclusions), sum(payments), sum(overpayments))
 
 
 def _count_excluded(result: RoundResult, feed: Feed, honest: Bools) -> tuple[int, int]:

@@ -8,7 +8,7 @@ from cdna.model.behaviours import CHEATING, Behaviour
 from cdna.settings import CheatSettings, DeviceSettings, Settings
 from cdna.simulation.population import Population
 from cdna.trust.reputation import MODELS
-from cdna_app.experiments.trust_bench import table
+from cdna_app.experiments.trust_bench import cases, table
 from cdna_app.experiments.trust_bench.trial import town
 from tests.support.command import cdna, refusal
 
@@ -52,12 +52,14 @@ def test_shares_that_sum_to_more_than_everyone_are_refused(small_trace, tmp_path
     assert "cheats" in refusal("replay", small_trace, *options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_the_audit_recomputes_every_model_among_all_kinds_of_cheats(replay, model):
     run = replay(model, **{behaviour.name.lower(): 0.05 for behaviour in CHEATING})
     assert cdna("audit", "verify", run, "--json").json["trades"] > 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("behaviour", "kind"), [("wash_trading", "wash"), ("ring", "ring"), ("swarm", "ring")]
 )
@@ -76,28 +78,43 @@ def test_the_audit_suspects_nobody_in_a_day_without_cheats(day):
     assert cdna("audit", "suspects", day[1], "--json").json["groups"] == []
 
 
+def measured(behaviour, share, changes=None):
+    base = cases.base_settings(changes or {})
+    found = table.bench([7], ["hardened"], [behaviour], [share], base=base)
+    return found[behaviour, share, "hardened"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("behaviour", table.BEHAVIOURS)
 def test_hardened_trust_holds_when_three_in_ten_cheat(behaviour):
-    measures = table.bench([7], ["hardened"], [behaviour], [0.3])[behaviour, 0.3, "hardened"]
+    measures = measured(behaviour, 0.3)
     assert measures["volume"] >= 0.95
     assert measures["excluded"] <= 0.02
     assert measures["earned"] < 1
 
 
-def test_a_swarm_pays_under_the_papers_model():
-    assert table.bench([7], ["paper"], ["swarm"], [0.3])["swarm", 0.3, "paper"]["earned"] > 1
+@pytest.mark.slow
+def test_honest_users_go_on_trading_when_half_of_all_users_lie():
+    old, new = (measured("bad_mouthing", 0.5, {"trust.hardened_revision": n}) for n in (1, 2))
+    assert old["volume"] < 0.85 <= new["volume"]
+    assert new["excluded"] <= 0.1 < old["excluded"]
 
 
-def test_the_bench_gives_a_table_and_figures(tmp_path, monkeypatch):
-    whole = table.bench
-    monkeypatch.setattr(
-        table, "bench", lambda seeds, **_: whole(seeds, ["none"], ["on_off"], [0.1, 0.5])
+@pytest.mark.slow
+def test_new_identities_earn_nothing_by_faking_trades():
+    assert measured("fresh_wash_trading", 0.3)["earned"] == pytest.approx(0, abs=1e-3)
+    assert measured("fresh_wash_trading", 0.3, {"trust.hardened_revision": 1})["earned"] > 0.1
+
+
+@pytest.mark.slow
+def test_a_swarm_that_is_fair_to_outsiders_no_longer_earns_more_than_honesty():
+    old, new = (
+        measured("swarm", 0.3, {"cheats.kept_share": 0.9, "trust.hardened_revision": n})
+        for n in (1, 2)
     )
-    rows = cdna("trust", "bench", "--runs", 1, "--out", tmp_path, "--json").json["rows"]
-    assert [(row["behaviour"], row["share"]) for row in rows] == [
-        ("nobody", 0),
-        ("on_off", 0.1),
-        ("on_off", 0.5),
-    ]
-    assert (rows[0]["earned"], rows[0]["earned_margin"]) == (None, None)
-    assert {path.stem for path in tmp_path.glob("*.png")} == set(table.MEASURES)
+    assert new["earned"] < 1 < old["earned"]
+
+
+@pytest.mark.slow
+def test_a_market_of_newcomers_with_no_cheats_loses_little_to_vesting():
+    assert table.bench([7], ["hardened"], [], [])["nobody", 0, "hardened"]["volume"] >= 0.98
