@@ -4,7 +4,7 @@ READY := .venv/.ready
 PINNED := --quiet --constraint constraints.txt
 PIP := $(BIN)/python -m pip install --disable-pip-version-check $(PINNED)
 
-.PHONY: install demo test quick lint contract schemas pins
+.PHONY: install demo test quick soak lint contract schemas pins
 
 install: $(READY)
 
@@ -17,6 +17,11 @@ test: $(READY)
 
 quick: $(READY)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 -m "not slow"
+
+# SEEDS=N runs that many seeds, from FIRST on. SEED=N runs one, and lists its faults.
+soak: $(READY)
+	$(BIN)/python -m tests.simulation.soak \
+		$(if $(SEEDS),--seeds $(SEEDS)) $(if $(FIRST),--first $(FIRST)) $(if $(SEED),--seed $(SEED))
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -23,7 +23,7 @@ from scipy.spatial import KDTree
 
 import cdna
 from cdna.identity.keys import Key
-from cdna.identity.signing import EMBEDDED, report_digest, signed_report, signer
+from cdna.identity.signing import EMBEDDED, ReportTerms, signed_report, signer
 from cdna.model.events import Match, Report
 from cdna.simulation.markets import city, random_market
 from cdna.traces.projection import project
@@ -183,7 +183,7 @@ def sign_and_check(reports: int) -> None:
     match = Match(0, 0, "buyer", "seller", 0, 10**8, 10**5, key.address, key.address)
     for trade in range(reports):
         proof = signed_report(key, EMBEDDED, "main", match, Report("buyer", trade, 1.0)).proof
-        digest = report_digest(EMBEDDED, "main", trade, key.address, 10**8, 10**5, 10_000)
+        digest = ReportTerms("main", trade, key.address, 10**8, 10**5, 10_000).digest(EMBEDDED)
         assert signer(digest, proof.compact()) == key.address
 
 
@@ -229,6 +229,29 @@ def release_1() -> None:
     return row("a day, against release 1", figure, "≤ 1.5×", ours <= 1.5 * old)
 
 
+def evidence() -> None:
+    """Time the day's round audit, and its replay beside the Python that CDNA_LEDGER_1 names.
+
+    That Python should have the last commit whose new ledgers were of version 1.
+    """
+    with TemporaryDirectory() as scratch:
+        trace, runs = f"{scratch}/day.csv", (f"{scratch}/{number}" for number in count())
+        process(*CDNA, "generate", "--users", 3500, "--hours", 24, "--out", trace)
+
+        def replay(python: str) -> None:
+            process(python, *CDNA[1:], "replay", trace, "--out", next(runs))
+
+        works = [partial(replay, sys.executable)]
+        works.append(partial(process, *CDNA, "audit", "rounds", f"{scratch}/0"))
+        works += [partial(replay, old)] if (old := os.environ.get("CDNA_LEDGER_1")) else []
+        ours, audit, *before = medians(*works)
+    figure = f"{audit / ours:.2f}× ({audit:.1f} s, {ours:.1f} s)"
+    row("a day's round audit, against its replay", figure, "≤ 2×", audit <= 2 * ours)
+    for old_s in before:
+        figure = f"{ours / old_s:.2f}× ({ours:.1f} s, {old_s:.1f} s)"
+        row("a day, against a ledger of version 1", figure, "≤ 1.2×", ours <= 1.2 * old_s)
+
+
 def trust() -> None:
     with TemporaryDirectory() as scratch:
         trace, runs = f"{scratch}/day.csv", (f"{scratch}/{number}" for number in count())
@@ -264,7 +287,7 @@ def melbourne() -> cdna.Snapshot:
                 {key.lower(): value for key, value in each.items()} for each in csv.DictReader(file)
             ]
         sides.append([(float(each["latitude"]), float(each["longitude"])) for each in rows])
-    x, y = project(*np.array(sides[0] + sides[1]).T)
+    x, y, _ = project(*np.array(sides[0] + sides[1]).T)
     parties = [{"id": number, "x": x[number], "y": y[number]} for number in range(len(x))]
     return cdna.load_snapshot(
         {"channels": 5, "buyers": parties[: len(sides[0])], "sellers": parties[len(sides[0]) :]}
@@ -290,7 +313,7 @@ def dense() -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (quality, clearing, changes, replays, release_1, trust, starting, dense)
+    for part in (quality, clearing, changes, replays, release_1, evidence, trust, starting, dense)
 }
 
 if __name__ == "__main__":

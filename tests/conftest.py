@@ -4,9 +4,12 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
+from cdna.simulation.plug_ins import REGISTRIES
 from tests.support.command import cdna
-from tests.support.services import dev_broker, dev_node, unavailable
+from tests.support.plug_ins import Package
+from tests.support.services import dev_broker, dev_node, program, unavailable
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
@@ -44,6 +47,19 @@ def run(small_run, tmp_path):
     return shutil.copytree(small_run, tmp_path / "run")
 
 
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    """An installed package of plug-ins in the working directory, which is not imported yet."""
+    package = Package(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    for registry in REGISTRIES.values():
+        monkeypatch.setattr(registry, "_loaded", {})
+        monkeypatch.setattr(registry, "plug_ins", {})
+    yield package
+    package.forget()
+
+
 @pytest.fixture(scope="session")
 def kafka(tmp_path_factory):
     """The address of a real broker. Tests keep apart on it by their topics' prefix."""
@@ -51,6 +67,13 @@ def kafka(tmp_path_factory):
     child = broker.start()
     yield broker.address
     child.kill()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Chromium. Playwright runs an event loop, so it must not outlive the tests that use it."""
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program("chromium"))
 
 
 @pytest.fixture(scope="session")
@@ -75,5 +98,6 @@ def anvil(tmp_path_factory):
 def _indexes_go_to_a_scratch_folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         folder = tmp_path_factory.mktemp("indexes")
-        patch.setattr("cdna_app.audit.source.cache_folder", lambda: folder)
+        for module in ("audit.source", "explorer.cache_files"):
+            patch.setattr(f"cdna_app.{module}.cache_folder", lambda: folder)
         yield

@@ -2,11 +2,14 @@
 
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 from importlib import import_module
 from pathlib import Path
 
 import msgspec
+import pandas as pd
 import pytest
 
 from cdna import Reason, load_snapshot
@@ -33,17 +36,66 @@ def codes(text):
     return dict(re.findall(r"^\| `(\w+)` \| (.*?) ?\|", text, re.MULTILINE))
 
 
-def test_the_readmes_commands_run(tmp_path, monkeypatch):
+def run_commands(page):
+    """Run the page's block of commands that begins by generating a trace."""
+    (example,) = (block for block in blocks(page, "sh") if "cdna generate" in block)
+    return [cdna(*shlex.split(line, comments=True)[1:]) for line in example.splitlines()]
+
+
+def run_script(text):
+    """Run `text` as a user's script, which has no guard for `__main__`."""
+    Path("script.py").write_text(text)
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.slow
+def test_the_readmes_examples_show_what_it_says(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (example,) = (block for block in blocks("README.md", "sh") if "cdna generate" in block)
-    for line in example.splitlines():
-        output = cdna(*shlex.split(line, comments=True)[1:])
-        assert output.out or output.err
+    _, inspected, replayed, verified, rounds, trades, trust = run_commands("README.md")
+    summary = msgspec.json.decode(Path("run/summary.json").read_bytes())
+    assert f"{summary['rows_used']:,}" in inspected.out
+    assert summary["chain"]["head"] in replayed.out
+    assert summary["chain"]["head"] in verified.out
+    assert verified.out.startswith("Verified")
+    assert rounds.out.startswith("Verified")
+    assert Path("run/report.html").is_file()
+
+    user, reports = re.search(r"User +(\w+)\n.* from (\d+) reports", trust.out).groups()
+    _, *rows = trades.out.splitlines()
+    assert len(rows) >= int(reports) >= 10
+    assert all(user in row.split() for row in rows)
+
+    assert re.search(r"volume_gb +price\n0 ", run_script(blocks("README.md", "python")[0]))
+    assert Path("offload.pdf").read_bytes().startswith(b"%PDF")
+    means = pd.read_csv("offload.csv")
+    assert means["channels"].tolist() == [1, 3, 5]
+    assert (means["mean"].diff().dropna() > 0).all()
 
 
-def test_the_readmes_program_runs(capsys):
-    exec(blocks("README.md", "python")[0], {})
-    assert "'seller': 'kiosk'" in capsys.readouterr().out
+@pytest.mark.slow
+def test_the_tutorial_goes_from_a_trace_to_a_figure_in_15_lines(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_commands("docs/tutorial.md")
+    study, one_run = blocks("docs/tutorial.md", "python")
+    assert len(study.splitlines()) <= 15
+    with_fewer_seeds = study.replace("seeds=10", "seeds=4")
+    assert "difference" in run_script(with_fewer_seeds + one_run)
+
+    assert Path("offload.pdf").read_bytes().startswith(b"%PDF")
+    assert pd.read_csv("study/results.csv")["digest"].nunique() == 12 * 4
+    means = pd.read_csv("offload.csv")
+    assert (means.groupby(["trust.model", "scheme"])["mean"].diff().dropna() > 0).all()
+    paired = pd.read_csv("study/figures/offload_share-by-scheme-paired.csv")
+    assert (paired["high"] - paired["low"]).max() < (means["high"] - means["low"]).min()
+
+
+def test_the_reference_names_all_that_is_public():
+    named = re.findall(r"`(\w+)", (PROJECT / "docs/python.md").read_text())
+    library = import_module("cdna")
+    assert [name for name in library.__all__ if name not in named] == []
+    assert all(hasattr(library, name) for name in library.__all__)
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,9 @@ def test_a_plain_install_runs_the_demo_a_replay_and_its_audit(shared, tmp_path, 
         return json.loads(call(tmp_path / "env/bin/cdna", *arguments, "--json", folder=tmp_path))
 
     assert cdna("demo")["trades"] > 0
-    summary = cdna("replay", shared / "data/shanghai-sessions.xlsx", "--out", "run")
+    trace = shared / "data/shanghai-sessions.xlsx"
+    summary = cdna("replay", trace, "--out", "run")
     assert cdna("audit", "verify", "run")["trades"] == summary["trades"]
+    assert cdna("sweep", trace, "--out", "s")["rows"][0]["digest"] == summary["digest"]
+    assert list(tmp_path.glob("env/lib/*/site-packages/cdna/py.typed"))
     assert cdna("audit", "trades", "run", "--user", "u0110")

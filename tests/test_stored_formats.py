@@ -4,8 +4,10 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from cdna import open_run, sweep
 from cdna_streams.runtime.checkpoints import Checkpoint
 from cdna_streams.wire.entries import read_batches
 from cdna_streams.wire.topics import Output, Topic
@@ -20,6 +22,7 @@ def run(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_a_stored_run_verifies_and_answers_queries(run):
     summary = json.loads((run / "summary.json").read_text())
     verdict = cdna("audit", "verify", run, "--json").json
@@ -32,9 +35,34 @@ def test_a_stored_run_verifies_and_answers_queries(run):
     assert cdna("claim", run, "kiosk", "--json").json["paid_micro"] > 0
 
 
+def test_stored_evidence_and_a_stored_proof_of_an_order_still_hold(tmp_path):
+    run = shutil.copytree(STORED / "run-3", tmp_path / "run")
+    verdict = cdna("audit", "rounds", run, "--json").json
+    assert (verdict["ok"], verdict["trades"], verdict["unchecked"]) == (True, 3, [])
+    assert cdna("audit", "check-order-proof", run, run / "order-proof.json", "--json").json["ok"]
+
+
+@pytest.mark.slow
 def test_a_stored_runs_settings_are_accepted(run, small_trace, tmp_path):
     options = ("--settings", run / "settings.toml", "--ledger", "none", "--json")
     assert cdna("replay", small_trace, "--out", tmp_path / "new", *options).json["trades"] > 0
+
+
+def test_a_stored_run_with_no_ledger_has_its_trades_and_scores():
+    run = open_run(STORED / "library-2")
+    assert len(run.trades) == run.summary["trades"] > 0
+    delivered_gb = (run.trades["volume_gb"] * run.trades["delivered"]).sum()
+    assert delivered_gb == pytest.approx(run.summary["delivered_gb"], abs=1e-6)
+    assert set(run.scores["user"]) == {*run.trades["buyer"], *run.trades["seller"]}
+
+
+def test_a_stored_sweep_resumes_with_nothing_left_to_run(tmp_path, monkeypatch):
+    monkeypatch.setattr("cdna.study.cluster.connected", None)
+    out, stored = shutil.copytree(STORED / "sweep-1", tmp_path / "out"), STORED / "sweep-1"
+    settings = json.loads((stored / "sweep.json").read_text())["settings"] | {"version": 1}
+    options = {"settings": settings, "until": "1970-01-01T00:20", "resume": True}
+    table = sweep(STORED / "town.csv", {"channels": [1, 3]}, 1, out=out, **options)
+    assert table["digest"].tolist() == pd.read_csv(stored / "results.csv")["digest"].tolist()
 
 
 def test_a_run_that_release_1_left_unfinished_resumes_to_its_digest_and_head(tmp_path):

@@ -26,7 +26,8 @@ def cdna(*arguments, status=0):
     out, err = io.StringIO(), io.StringIO()
     with redirect_stdout(out), redirect_stderr(err):
         actual = run([str(argument) for argument in arguments])
-    assert actual == status, out.getvalue() + err.getvalue()
+    allowed = status if isinstance(status, tuple) else (status,)
+    assert actual in allowed, out.getvalue() + err.getvalue()
     return Output(out.getvalue(), err.getvalue())
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from cdna.errors import CdnaError, FaultError, StorageError
+from cdna.errors import StorageError
 from cdna.runs.folder import RunFolder
 from cdna_app.audit.source import AuditSource
 from cdna_ledger.audit.verify import Verdict, verify
+from cdna_ledger.history.faults import is_damage
 from cdna_ledger.index.schema import is_current
 
 
@@ -17,8 +18,11 @@ def verify_source(
 ) -> Verdict:
     """Verify the chain, and compare a finished replay's index and summary with it.
 
+    The chain is audited to its tip, even if the run ended earlier.
+
     Faults are listed in the verdict, not raised. A head other than `expect_head` is a fault. If a
-    finished replay has no faults and lacks a current index, one is written.
+    finished replay has no faults and lacks a current index, one is written, unless the source is
+    read-only.
     """
     # The folder is examined before the chain is read, since a replay may finish in between.
     finished = source.replay if source.replay and source.replay.finished else None
@@ -26,10 +30,15 @@ def verify_source(
     try:
         with source.ledger() as ledger:
             verdict = verify(
-                ledger, end=end, index=index, names=source.names(), on_progress=on_progress
+                ledger,
+                end=end,
+                beyond=True,
+                index=index,
+                names=source.names(),
+                on_progress=on_progress,
             )
-    except Exception as error:  # py-evm can raise any kind of exception on an edited chain.
-        if isinstance(error, CdnaError) and not isinstance(error, FaultError):
+    except Exception as error:
+        if not is_damage(error) or source.is_on_node:
             raise
         return Verdict(faults=[f"batch 0 and all after it cannot be read: {error}"])
 
@@ -38,7 +47,7 @@ def verify_source(
         verdict.faults.append(f"the head {last} is {verdict.head}, not the expected {expect_head}")
     if finished:
         verdict.faults += _summary_faults(finished, verdict)
-        if index is None and not verdict.faults:
+        if index is None and not verdict.faults and not source.read_only:
             with suppress(StorageError):
                 source.write_index(finished.index, end)
     elif source.replay:

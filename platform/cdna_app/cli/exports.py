@@ -1,42 +1,53 @@
 """A query's answer as a table for people, or as a file for programs."""
 
-import csv
 import json
 import math
-import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import IO, Any
 
-from cdna.documents.atomic import replacing
+from cdna.documents.spreadsheets import write_csv
 from cdna.errors import InputError
 from cdna.model.units import BYTES_PER_GB, MICRO_PER_CREDIT
-from cdna_app.cli.terminal import print_table
+from cdna_app.cli import terminal
+from cdna_app.cli.formats import Form
+from cdna_app.cli.replacing import Inputs, open_text, output_file
 from cdna_ledger.index.queries import Answer
-
-_NUMBER = re.compile(r"[+-][0-9]+([.,][0-9]+)?")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def export(
-    answer: Answer, form: str, output: Path | None, types: Mapping[str, str] | None = None
+    answer: Answer,
+    form: Form,
+    output: Path | None,
+    inputs: Inputs = (),
+    types: Mapping[str, str] | None = None,
 ) -> None:
-    """Write an answer as a table, CSV, JSON or Parquet, to `output` or else standard output.
+    """Write an answer to `output`, which must be none of `inputs`, or else to standard output.
 
     `types` gives the SQLite type of each column for which it is known. Only Parquet uses it.
     """
     if output is None:
-        if form == "parquet":
-            raise InputError("Parquet is not text. Pass --output FILE.")
         _write_text(answer, form, sys.stdout)
         return
-    with replacing(output) as partial:
-        if form == "parquet":
-            _write_parquet(answer, partial, types or {})
-        else:
-            with partial.open("w", encoding="utf-8", newline="") as file:
-                _write_text(answer, form, file)
+    with output_file(output, inputs) as partial:
+        write_answer(answer, form, partial, types)
+
+
+def write_answer(
+    answer: Answer, form: Form, path: Path, types: Mapping[str, str] | None = None
+) -> None:
+    """Write an answer to the `path` that `output_file` provides."""
+    if form == Form.PARQUET:
+        _write_parquet(answer, path, types or {})
+    elif form == Form.XLSX:
+        from cdna.documents.workbooks import write_workbook
+
+        if (sheets := write_workbook(path, *answer)) > 1:
+            terminal.tell(f"The rows do not fit on one sheet, so the workbook has {sheets}.")
+    else:
+        with open_text(path) as file:
+            _write_text(answer, form, file)
 
 
 def _write_parquet(answer: Answer, path: Path, types: Mapping[str, str]) -> None:
@@ -52,22 +63,26 @@ def _write_parquet(answer: Answer, path: Path, types: Mapping[str, str]) -> None
         ]
     except pa.ArrowException:
         raise InputError("a column mixes text and numbers, which Parquet cannot hold.") from None
-    parquet.write_table(pa.table(arrays, names=list(answer.columns)), path)
+    with path.open("wb") as file:  # Given a path, Arrow would need to seek, which a pipe cannot.
+        parquet.write_table(pa.table(arrays, names=list(answer.columns)), file)
 
 
-def _write_text(answer: Answer, form: str, file: IO[str]) -> None:
-    if form == "json":
+def _write_text(answer: Answer, form: Form, file: IO[str]) -> None:
+    objects = (
+        json.dumps(dict(zip(answer.columns, map(_in_json, row), strict=True)))
+        for row in answer.rows
+    )
+    if form == Form.JSON:
         file.write("[")
-        for number, row in enumerate(answer.rows):
-            file.write(",\n " if number else "\n ")
-            file.write(json.dumps(dict(zip(answer.columns, map(_in_json, row), strict=True))))
+        for number, text in enumerate(objects):
+            file.write((",\n " if number else "\n ") + text)
         file.write("\n]\n")
-    elif form == "csv":
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_escape_formula, answer.columns))
-        writer.writerows([_escape_formula(cell) for cell in row] for row in answer.rows)
+    elif form == Form.JSONL:
+        file.writelines(f"{text}\n" for text in objects)
+    elif form == Form.TABLE:
+        terminal.print_table(answer.columns, answer.rows, file)
     else:
-        print_table(answer.columns, answer.rows, file)
+        write_csv(file, answer.columns, answer.rows, "\t" if form == Form.TSV else ",")
 
 
 def _in_json(cell: Any) -> Any:
@@ -75,17 +90,6 @@ def _in_json(cell: Any) -> Any:
     if isinstance(cell, float) and not math.isfinite(cell):
         return None
     return cell.hex() if isinstance(cell, bytes) else cell
-
-
-def _escape_formula(cell: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would run as a formula.
-
-    Text that already begins with an apostrophe gets another, so that the escape can be undone.
-    """
-    needs_escape = (
-        isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(cell)
-    )
-    return f"'{cell}" if needs_escape else cell
 
 
 def readable_trades(trades: Answer) -> Answer:

@@ -2,16 +2,13 @@
 
 import json
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
+from cdna.documents.progress import OnProgress, reporter
 from cdna.documents.wording import printable
 from cdna.model.units import MICRO_PER_CREDIT
-
-_QUIET_S = 5
-"""The seconds between progress messages when there is no terminal to draw a bar on."""
 
 
 def in_credits(micro: int) -> str:
@@ -59,10 +56,10 @@ def _cell(value: object) -> str:
 
 
 @contextmanager
-def progress(activity: str, unit: str) -> Iterator[Callable[[int, int], None]]:
+def progress(activity: str, unit: str) -> Iterator[OnProgress]:
     """Yield a function that shows progress, to be called with the work done and the total.
 
-    On a terminal it draws a bar. Elsewhere it prints a line at most every `_QUIET_S` seconds.
+    On a terminal it draws a bar. Elsewhere it prints a line every few seconds.
     """
     if sys.stderr.isatty():
         from rich.console import Console
@@ -73,16 +70,7 @@ def progress(activity: str, unit: str) -> Iterator[Callable[[int, int], None]]:
             task = bar.add_task(activity, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
         return
-
-    told_at = time.monotonic()
-
-    def report(done: int, total: int) -> None:
-        nonlocal told_at
-        if time.monotonic() - told_at >= _QUIET_S:
-            told_at = time.monotonic()
-            tell(f"{activity}: {done:,} of {total:,} {unit}")
-
-    yield report
+    yield reporter(True, activity, unit)
 
 
 def announce_compiling() -> None:

@@ -17,6 +17,7 @@ _JAVA_OPTIONS = (
     "-Xmx1g",
     "-XX:+UseSerialGC",
     "-XX:TieredStopAtLevel=1",
+    "-XX:-UsePerfData",  # A broker that is killed would leave this file in /tmp.
     "-Djava.net.preferIPv4Stack=true",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
 )
@@ -39,7 +40,7 @@ class DevBroker:
         self._folder, self.port = folder.resolve(), free_port(port)
         java = _program("java", "Java 17 or later")
         jars = cached(f"kafka-{KAFKA_VERSION}", lambda target: _fetch_jars(target, tell))
-        self._java = (java, *_JAVA_OPTIONS, "-cp", jars / "*")
+        self._java = (java, *_JAVA_OPTIONS, f"-Djava.io.tmpdir={self._folder}", "-cp", jars / "*")
         self._properties = self._defaults() | dict(properties or {})
 
     @property
@@ -78,6 +79,9 @@ class DevBroker:
             "offsets.topic.num.partitions": 1,
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+            "transaction.max.timeout.ms": 10_000,  # An open transaction holds up its partition.
+            "transaction.abort.timed.out.transaction.cleanup.interval.ms": 1000,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
             "broker.session.timeout.ms": 4000,

@@ -7,11 +7,17 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from cdna.documents.wording import quoted
+from cdna.plugins import PluginError
+from cdna.settings import Settings
+from cdna.simulation.plug_ins import REGISTRIES
 from cdna_app.dev.broker import DevBroker
 from cdna_app.dev.processes import ChildProcess
 from cdna_app.replays.ledger_setup import LedgerChoice
+from cdna_app.replays.over_kafka import Services
 from cdna_streams.kafka.broker import ROLES, Broker
 from cdna_streams.kafka.config import Config
+from cdna_streams.stages.market.plug_ins import needed_plug_ins
 
 
 def start_worker(
@@ -21,18 +27,40 @@ def start_worker(
     ours = {"CDNA_CONFIG", *(f"CDNA_{field.upper()}" for field in Config.__struct_fields__)}
     environment = {name: value for name, value in os.environ.items() if name not in ours}
     environment |= {f"CDNA_{field.upper()}": str(value) for field, value in config.items()}
+    if "--plugin" in options:  # The worker must find a plug-in's module where this process did.
+        environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
     command = (sys.executable, "-P", "-m", "cdna_app", "worker", role, *options)
     return ChildProcess(f"the {role} worker", command, log, environment)
 
 
-@contextmanager
 def dev_cluster(
-    ledger: LedgerChoice, tell: Callable[[str], None]
-) -> Iterator[tuple[Config, Callable[[], None]]]:
-    """Run a private broker and its workers in a temporary folder for the length of the block.
+    ledger: LedgerChoice, tell: Callable[[str], None], settings: Settings | None = None
+) -> Services:
+    """Return a context manager that runs a private broker and its workers in a temporary folder.
 
-    Yield the configuration that reaches the broker, and a function that raises an error if the
-    broker or a worker has died.
+    The market worker loads the plug-ins that `settings` names, so they must be the user's own.
+
+    Raises:
+        PluginError: at once, if one of those plug-ins exists only in this process.
+    """
+    options = []
+    for key, name in needed_plug_ins(settings or Settings()).items():
+        if REGISTRIES[key].is_local(name):
+            raise PluginError(
+                f"the {REGISTRIES[key].kind} {quoted(name)} exists only in this process, so a "
+                "worker cannot load it. Put it in a module, and name it as MODULE:NAME."
+            )
+        options += ["--plugin", name]
+    return private_cluster(ledger, tell, {"market": options})
+
+
+@contextmanager
+def private_cluster(
+    ledger: LedgerChoice, tell: Callable[[str], None], options: Mapping[str, list[str]]
+) -> Iterator[tuple[Config, Callable[[], None]]]:
+    """Run the broker, and a worker of each role with that role's `options`.
+
+    This yields their configuration, and a function that raises if one of them has ended.
     """
     with TemporaryDirectory(prefix="cdna-cluster-") as scratch, ExitStack() as stack:
         folder = Path(scratch)
@@ -41,14 +69,15 @@ def dev_cluster(
         children = [broker.start()]
         stack.callback(children[0].kill)
         # The wait is long because, on a first start, the market worker compiles before it joins.
-        config = Config(kafka=broker.address, patience_s=300)
+        config = Config(kafka=broker.address, patience_s=300, data=str(folder / "chains"))
         Broker(config).close()
-        fields = {"kafka": broker.address, "data": folder / "chains"}
+        fields: dict[str, object] = {"kafka": config.kafka, "data": config.data}
         if ledger.location.kind == "node":
             fields |= {"ledger": ledger.location.where, "confirmations": ledger.confirmations}
             fields |= {"operator_key": ledger.key.secret.hex()} if ledger.key else {}
         for role in ROLES:
-            children.append(start_worker(role, folder / f"{role}.log", fields))
+            log = folder / f"{role}.log"
+            children.append(start_worker(role, log, fields, *options.get(role, ())))
             stack.callback(children[-1].kill)
 
         def check() -> None:

@@ -1,10 +1,13 @@
 """Child processes for the development services, and the loopback ports that they listen on."""
 
 import os
+import signal
 import socket
 import subprocess
+import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from cdna.errors import ServiceError
@@ -32,6 +35,31 @@ def listens(port: int) -> bool:
         return probe.connect_ex((LOOPBACK, port)) == 0
 
 
+@contextmanager
+def _signals_held(undo: Callable[[], None]) -> Iterator[None]:
+    """Handle SIGINT and SIGTERM only after the block, and call `undo` if the handler raises.
+
+    An interrupt inside `Popen` would lose the id of a child that is already running.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [
+        n for n in (signal.SIGINT, signal.SIGTERM) if is_main and callable(signal.getsignal(n))
+    ]
+    held: list[int] = []
+    handlers = {n: signal.signal(n, lambda number, _: held.append(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    try:
+        for each in held:
+            signal.raise_signal(each)
+    except BaseException:
+        undo()
+        raise
+
+
 class ChildProcess:
     """A process that logs to a file and does not outlive this one. Errors call it `name`."""
 
@@ -39,7 +67,7 @@ class ChildProcess:
         self, name: str, command: Sequence[object], log: Path, env: Mapping[str, str] | None = None
     ) -> None:
         self.name, self.log = name, log
-        with log.open("ab") as output:
+        with log.open("ab") as output, _signals_held(self.kill):
             self.process = subprocess.Popen(
                 list(map(str, command)),
                 stdin=subprocess.DEVNULL,

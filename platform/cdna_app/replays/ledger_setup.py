@@ -45,6 +45,8 @@ class OpenLedger(NamedTuple):
     base: int
     """How many batches the ledger had before this run."""
     restored: Restored
+    version: int
+    """The version of the ledger, or 1 if there is none, and so nothing to prove."""
 
     @property
     def domain(self) -> Domain:
@@ -70,17 +72,15 @@ class OpenLedger(NamedTuple):
             with TemporaryFile(dir=chain.parent, buffering=0) as spool:
                 yield Recorder(submitter, spool, self.base)
         else:
-            with embedded_recorder(chain) as recorder:
+            with embedded_recorder(chain, self.version) as recorder:
                 yield recorder
 
 
-def settings_version(location: LedgerLocation, resumed: RunFolder | None) -> int:
+def settings_version(location: LedgerLocation) -> int:
     """Return the version of the settings whose defaults a replay should take.
 
-    A run that is resumed, or that continues a contract's market, must behave as that one began.
+    A run that continues a contract's market must behave as that market began.
     """
-    if resumed and resumed.is_replay:
-        return resumed.manifest().settings.version
     if location.contract:
         with location.read() as ledger, suppress(FormatError, IndexError):
             if ledger.has_known_code() and ledger.tip().batches:
@@ -100,21 +100,28 @@ def open_ledger(
     """
     location, restored = choice.location, Restored({}, Digest())
     if location.kind != "node":
-        return OpenLedger(choice, folder, None, 0, restored)
+        return OpenLedger(choice, folder, None, 0, restored, folder.manifest().ledger_version)
     from cdna_ledger.chain.node import operate_node
 
     manifest = folder.manifest()
     known = None if afresh and not location.contract else manifest.contract
     if known and location.contract not in (None, known):
-        raise InputError(f"{folder.path}: was begun with --contract {known}. Resume with that.")
-    operator = operate_node(location.where, known or location.contract, choice.key)
+        raise InputError(f"{folder.path}: was begun with `contract={known}`. Resume with that.")
+    operator = operate_node(
+        location.where,
+        known or location.contract,
+        choice.key,
+        deployed=bool(known),
+        version=manifest.ledger_version,
+    )
     operator.check_is_operator()
     base = manifest.base if known else operator.ledger.tip().batches
     if base:
         restored = restore(operator.ledger, base, trace.markets, manifest.settings)
     _check_can_go_on(restored, manifest.settings, trace)
-    folder.amend(replace(manifest, contract=operator.ledger.domain.contract, base=base))
-    return OpenLedger(choice, folder, operator, base, restored)
+    contract, version = operator.ledger.domain.contract, operator.ledger.version
+    folder.amend(replace(manifest, contract=contract, base=base, ledger_version=version))
+    return OpenLedger(choice, folder, operator, base, restored, version)
 
 
 def _check_can_go_on(restored: Restored, settings: Settings, trace: Trace) -> None:
@@ -125,8 +132,8 @@ def _check_can_go_on(restored: Restored, settings: Settings, trace: Trace) -> No
         if changed := differences(chartered(settings, engine.charter), settings):
             raise InputError(f"the contract's market has other settings: {'; '.join(changed)}.")
         free_from_s = engine.charter.time_s(engine.state.last_round + 1)
-        if trace.moving.start_ms.min() < 1000 * free_from_s:
+        if trace.span_ms[0] < 1000 * free_from_s:
             raise InputError(
                 f"the contract's market has run until {iso_time(free_from_s)}, and this trace "
-                "begins before that. Replay a later one, or leave out --contract."
+                "begins before that. Replay a later one, or leave out `contract=`."
             )

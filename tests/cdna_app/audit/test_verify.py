@@ -17,6 +17,7 @@ def execute(path, statement):
         db.execute(statement)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("statement", "fault"),
     [

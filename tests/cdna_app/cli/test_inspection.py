@@ -12,6 +12,7 @@ TRACES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TRACES)
 def test_a_real_trace_replays_as_it_was_inspected_and_verifies(shared, tmp_path, name):
     found = cdna("inspect", shared / "data" / name, "--json").json
@@ -22,6 +23,7 @@ def test_a_real_trace_replays_as_it_was_inspected_and_verifies(shared, tmp_path,
     assert cdna("audit", "verify", tmp_path, "--json").json["digest"] == summary["digest"]
 
 
+@pytest.mark.slow
 def test_a_citys_sites_serve_its_users(shared, tmp_path):
     header, *rows = (shared / "data/melbourne-users.csv").read_text().splitlines()
     sessions = [f"user,start,end,{header}", *(f"{n},0,300,{row}" for n, row in enumerate(rows))]

@@ -8,15 +8,15 @@ from itertools import count
 
 import pytest
 
-from cdna_ledger.chain.node import connect, read_node
+from cdna.identity.keys import Key
+from cdna_ledger.chain.node import connect, operate_node, read_node
 from cdna_ledger.chain.operator_key import development_key
 from tests.support.cluster import Cluster
 from tests.support.command import cdna, refusal, start, wait_for
-from tests.support.proxy import proxy
+from tests.support.proxy import SEND, proxy
 from tests.support.services import dev_node
 
 pytestmark = pytest.mark.slow
-SEND = "eth_sendRawTransaction"
 
 
 @pytest.fixture
@@ -164,11 +164,11 @@ def test_the_audit_passes_through_a_proxy_that_limits_logs(node, small_trace, du
     assert met
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_new_market_restores_every_score_from_the_chain_and_trades_on(anvil, tmp_path, version):
-    """The later replay is given no settings, so it must find their version on the chain."""
+@pytest.fixture
+def trace(tmp_path):
+    """A function that writes a trace in which a buyer and a seller meet in these spans of time."""
 
-    def trace(name, *spans):
+    def write(name, *spans):
         rows = [
             f"{u},{a},{b},{x},0,{role}"
             for a, b in spans
@@ -176,6 +176,15 @@ def test_a_new_market_restores_every_score_from_the_chain_and_trades_on(anvil, t
         ]
         (tmp_path / name).write_text("\n".join(["user,start,end,x,y,role", *rows]))
         return tmp_path / name
+
+    return write
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_new_market_restores_every_score_from_the_chain_and_trades_on(
+    anvil, trace, tmp_path, version
+):
+    """The later replay is given no settings, so it must find their version on the chain."""
 
     (tmp_path / "settings.toml").write_text(f"version = {version}")
     options = ("--settings", tmp_path / "settings.toml")
@@ -201,10 +210,56 @@ def test_a_new_market_restores_every_score_from_the_chain_and_trades_on(anvil, t
     assert "has run until" in refusal(*again, "--contract", contract)
 
 
-def test_the_operators_key_comes_from_a_keystore_and_is_rotated(anvil, tmp_path, monkeypatch):
+def test_a_market_moves_to_a_new_contract_with_its_scores_and_money(anvil, trace, tmp_path):
+    whole = replay(trace("all.csv", (0, 900), (3000, 3900)), tmp_path / "all", "none")
+    old = operate_node(anvil, None, None, version=1).ledger.domain.contract
+    replay(trace("first.csv", (0, 900)), tmp_path / "first", anvil, "--contract", old)
+    before = cdna("settle", tmp_path / "first", "--json").json
+    assert "no has_score" in refusal("audit", "score-proof", tmp_path / "first", "s")
+
+    new, again = (cdna("deploy", "--ledger", anvil, "--from-contract", old).out for _ in range(2))
+
+    run, remote = tmp_path / "later", ("--rpc", anvil, "--contract", new.strip())
+    later = replay(trace("later.csv", (3000, 3900)), run, anvil, *remote[2:])
+    after = cdna("settle", run, "--json").json
+    verdict = cdna("audit", "verify", *remote, "--json").json
+    claimed = cdna("claim", run, "s", "--json").json
+    bill = cdna("audit", "statement", run, "s", "--json").json
+    assert new == again
+    assert later["digest"] == verdict["digest"] == whole["digest"]
+    assert claimed["paid_wei"] == before["deposit_wei"] + after["deposit_wei"]
+    assert claimed["paid_micro"] == bill["claimed_micro"] == bill["balance_micro"]
+    assert min(before["deposit_wei"], after["deposit_wei"]) > 0
+    assert cdna("claim", tmp_path / "first", "s", "--json").json["paid_micro"] == 0
+    assert f"--contract {new.strip()}" in refusal("settle", tmp_path / "first")
+    assert cdna("audit", "score-proof", run, "s", "--round", 2, "--json").json["calldata"]
+
+
+def test_the_role_is_offered_withdrawn_and_accepted_by_separate_commands(anvil, monkeypatch):
+    contract, heir = cdna("deploy", "--ledger", anvil).out.strip(), Key.generate()
+    remote = ("--rpc", anvil, "--contract", contract)
+
+    def accept(status):
+        with monkeypatch.context() as patch:
+            patch.setenv("CDNA_OPERATOR_KEY", heir.secret.hex())
+            cdna("key", "accept", *remote, status=status)
+        return read_node(anvil, contract).call("operator").lower()
+
+    assert "An address is 0x" in refusal("key", "propose", *remote, "--to", "key.json")
+    cdna("key", "propose", *remote, "--to", heir.address)
+    cdna("key", "withdraw", *remote)
+    assert accept(status=2) == development_key().address
+    cdna("key", "propose", *remote, "--to", heir.address)
+    assert accept(status=0) == heir.address
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_operators_key_comes_from_a_keystore_and_is_rotated(
+    anvil, tmp_path, monkeypatch, version
+):
     monkeypatch.setenv("CDNA_KEYSTORE_PASSWORD", "correct horse")
     address = cdna("key", "new", tmp_path / "key.json").out.strip()
-    contract = cdna("deploy", "--ledger", anvil).out.strip()
+    contract = operate_node(anvil, None, None, version=version).ledger.domain.contract
     remote = ("--rpc", anvil, "--contract", contract)
 
     cdna("key", "rotate", *remote, "--to", tmp_path / "key.json")

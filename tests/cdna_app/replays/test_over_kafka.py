@@ -14,6 +14,7 @@ def test_a_broker_that_is_not_there_is_status_3(small_trace, tmp_path, monkeypat
     assert "cannot be reached" in cdna("replay", small_trace, *options, status=3).err
 
 
+@pytest.mark.slow
 def test_a_replay_names_the_workers_that_are_missing(kafka, small_trace, tmp_path):
     with Cluster(kafka, tmp_path, patience_s=3) as cluster:
         options = ("--out", tmp_path / "run", *cluster.replay_options)

@@ -12,6 +12,7 @@ def replay(trace, out, *options):
     return cdna("replay", trace, "--out", out, "--json", *options).json
 
 
+@pytest.mark.slow
 def test_the_digest_follows_from_the_sessions_and_the_seed_alone(shared, tmp_path):
     header, *rows = (shared / "data/shanghai-sessions.csv").read_text().splitlines()
     random.Random(0).shuffle(rows)
@@ -31,6 +32,7 @@ def test_the_digest_follows_from_the_sessions_and_the_seed_alone(shared, tmp_pat
     assert (verdict["digest"], verdict["trades"]) == (summary["digest"], summary["trades"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_buyers_receive_more_of_what_they_agreed_with_trust_on(small_trace, tmp_path, seed):
     def delivered_share(model):

@@ -8,9 +8,10 @@ import typer
 
 from cdna.documents.wording import quoted
 from cdna.errors import InputError
+from cdna_app.audit.names import check_known
 from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson
-from cdna_app.cli.commands.targets import takes_source
+from cdna_app.cli.commands.targets import Plugins, load_plugin_options, takes_source
 
 if TYPE_CHECKING:
     from cdna_app.audit.source import AuditSource
@@ -22,6 +23,7 @@ def verify(
     expect_head: Annotated[
         str | None, typer.Option(metavar="HASH", help="The head that you were given earlier.")
     ] = None,
+    plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Recompute hashes, signatures, money and trust from the chain. Exits with 1 on any fault."""
@@ -33,6 +35,7 @@ def verify(
         if not re.fullmatch("(0x)?[0-9a-f]{64}", expect_head.lower()):
             raise InputError(f"--expect-head: {quoted(expect_head)} is not 64 hexadecimal digits.")
         expect_head = "0x" + expect_head.lower()[-64:]
+    load_plugin_options(plugins)
     terminal.announce_compiling()
     with terminal.progress("Verifying", "batches") as advance:
         verdict = verify_source(source, expect_head, advance)
@@ -40,11 +43,15 @@ def verify(
     if as_json:
         terminal.print_json({"ok": not verdict.faults, **msgspec.to_builtins(verdict)})
     else:
+        passed = ("Verified", verdict.extent())
+        if verdict.unchecked:
+            passed = ("Partial", f"no fault in {verdict.extent()}, but trust is not checked")
         terminal.print_facts(
             [
-                ("FAILED" if verdict.faults else "Verified", verdict.extent()),
+                ("FAILED", verdict.extent()) if verdict.faults else passed,
                 ("Head", verdict.head or "-"),
                 ("Digest", verdict.digest or "-"),
+                *(("Unchecked", each) for each in verdict.unchecked),
                 *(("Note", note) for note in verdict.notes),
                 *(("Fault", fault) for fault in verdict.faults),
             ]
@@ -64,6 +71,7 @@ def receipt(
     from cdna_ledger.audit.receipts import make_receipt
 
     with source.index() as db, source.ledger() as ledger:
+        check_known(db, "trade", trade_id)
         terminal.print_json(msgspec.to_builtins(make_receipt(ledger, db, trade_id)))
 
 

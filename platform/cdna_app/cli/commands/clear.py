@@ -10,24 +10,36 @@ import cdna
 from cdna.documents.wording import plural
 from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson
+from cdna_app.cli.commands.targets import Plugins, load_plugin_options
 
 
 def clear(
     snapshot: Annotated[Path, typer.Argument(metavar="SNAPSHOT.json", show_default=False)],
     scheme: Annotated[
         str,
-        typer.Option(metavar="NAME", help="distributed, centralized, hybrid, nearest or random."),
+        typer.Option(
+            metavar="NAME", help="distributed, centralized, hybrid, nearest, random or a plug-in."
+        ),
     ] = "distributed",
     price: Annotated[
         float | None, typer.Option(metavar="P", help="Centralized only: one fixed price.")
     ] = None,
+    plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Match and price one snapshot of a market."""
+    from cdna.plugins import MissingPluginError
     from cdna.runs.summary import counted
+    from cdna.schemes import SCHEMES
 
+    load_plugin_options(plugins)
+    SCHEMES.load(scheme)
     terminal.announce_compiling()
-    result = cdna.clear(cdna.load_snapshot(snapshot), scheme, price).to_dict()
+    try:
+        result = cdna.clear(cdna.load_snapshot(snapshot), scheme, price).to_dict()
+    except MissingPluginError as missing:  # The snapshot names it, so it was not imported.
+        missing.add_note(f"If it is a plug-in whose code you trust, pass {missing.option}.")
+        raise
     if as_json:
         terminal.print_json(result)
         return

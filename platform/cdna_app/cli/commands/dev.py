@@ -1,7 +1,7 @@
 """The `cdna dev` commands, which run a Kafka broker or an Ethereum node for development."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +10,7 @@ import typer
 
 from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import command_group
+from cdna_app.cli.signals import until_stopped
 
 if TYPE_CHECKING:
     from cdna_app.dev.processes import ChildProcess
@@ -61,7 +62,7 @@ def chain(port: Port = 8545, data: Data = None) -> None:
 def _folder(kept: Path | None) -> Iterator[Path]:
     """Yield the folder `kept`, or else a temporary one. Ctrl-C ends the block without an error."""
     scratch = nullcontext(kept) if kept else TemporaryDirectory(prefix="cdna-")
-    with suppress(KeyboardInterrupt), scratch as folder:
+    with until_stopped(), scratch as folder:
         yield Path(folder)
 
 

@@ -1,17 +1,17 @@
 """Arguments and options that several commands share."""
 
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
-from cdna.documents.wording import quoted
-from cdna.errors import InputError
+if TYPE_CHECKING:
+    from cdna.study.inputs import Options
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Traces = Annotated[
-    list[Path], typer.Argument(metavar="TRACE...", help="Sessions or tracks.", show_default=False)
+    list[Path],
+    typer.Argument(metavar="TRACE...", help="Files, folders or zips.", show_default=False),
 ]
 Columns = Annotated[
     str | None,
@@ -31,7 +31,32 @@ Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The code page of a file that is not Unicode.")
 ]
 Sites = Annotated[Path | None, typer.Option(metavar="FILE", help="The positions of cells.")]
-Sellers = Annotated[Path | None, typer.Option(metavar="FILE", help="Fixed access points to add.")]
+Sellers = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="Fixed access points to add. Can be repeated."),
+]
+Spectrum = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE", help="Measured channels: a recording or a table. Can be repeated."
+    ),
+]
+Band = Annotated[
+    str | None, typer.Option(metavar="LOW:HIGH", help="In MHz. [default: all that is recorded]")
+]
+ChannelWidth = Annotated[
+    float | None, typer.Option(metavar="W", help="The width of a measured channel. [default: 1]")
+]
+Threshold = Annotated[
+    float | None,
+    typer.Option(metavar="DB", help="A channel is idle under this. [default: noise floor + 6]"),
+]
+LatFirst = Annotated[
+    bool, typer.Option("--lat-first", help="A pair of degrees in one cell has its latitude first.")
+]
+LonFirst = Annotated[bool, typer.Option("--lon-first", help="Or it has its longitude first.")]
+Since = Annotated[str | None, typer.Option(metavar="TIME", help="Leave out what comes before.")]
+Until = Annotated[str | None, typer.Option(metavar="TIME", help="Leave out what comes from then.")]
 ConfigFile = Annotated[
     Path | None,
     typer.Option("--config", metavar="FILE.toml", help="TLS, SASL and other connection settings."),
@@ -40,9 +65,14 @@ SettingsFile = Annotated[
     Path | None,
     typer.Option("--settings", metavar="FILE.toml", help="The market's. Options override them."),
 ]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="One setting, such as market.range_m=300."),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="[default: 0]")]
 Scheme = Annotated[str | None, typer.Option(metavar="NAME", help="[default: distributed]")]
 RoundLength = Annotated[
-    int | None, typer.Option("--round", metavar="SECONDS", help="[default: 300]")
+    str | None, typer.Option("--round", metavar="DURATION", help="Such as 60 or 5m. [default: 5m]")
 ]
 Keystore = Annotated[
     Path | None,
@@ -52,6 +82,16 @@ Confirmations = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, max=10_000, help="[default: 1 on a development chain, or 12]"),
 ]
+
+
+def shared(context: typer.Context) -> "Options":
+    """Return the values of the command's options that the library's `Options` also has."""
+    from cdna.study.inputs import Options
+
+    given = {
+        name: value for name, value in context.params.items() if name in Options.__annotations__
+    }
+    return cast(Options, given)
 
 
 def command_group(purpose: str) -> typer.Typer:
@@ -64,14 +104,3 @@ def command_group(purpose: str) -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-
-
-def moment(option: str, text: str) -> datetime:
-    """Parse the ISO 8601 time given for `option`, and return it in UTC. No zone means UTC."""
-    try:
-        parsed = datetime.fromisoformat(text)
-        return parsed.astimezone(UTC) if parsed.tzinfo else parsed.replace(tzinfo=UTC)
-    except (ValueError, OverflowError):
-        raise InputError(
-            f"{option}: {quoted(text)} is not a time. Write it as 2026-01-05T09:30."
-        ) from None

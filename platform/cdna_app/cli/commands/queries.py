@@ -1,32 +1,30 @@
 """The `cdna audit` commands that answer questions from the index."""
 
-from enum import StrEnum
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+import sqlite3
+from itertools import chain, islice
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cdna.documents.wording import quoted
+from cdna_app.audit.names import check_known, known_user, unknown
+from cdna_app.audit.periods import period
 from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson
-from cdna_app.cli.commands.targets import Since, Until, bound, known_user, takes_source
+from cdna_app.cli.commands.targets import (
+    Plugins,
+    Since,
+    Until,
+    load_plugin_options,
+    takes_source,
+)
+from cdna_app.cli.formats import Form, Format, Output, chosen_form
 
 if TYPE_CHECKING:
     from cdna_app.audit.source import AuditSource
 
 
-class Form(StrEnum):
-    """The output formats that `--format` accepts."""
-
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-    PARQUET = "parquet"
-
-
-Format = Annotated[Form | None, typer.Option("--format", help="[default: by --output, or table]")]
-Output = Annotated[Path | None, typer.Option(metavar="FILE", help="Write here.")]
 AsJsonList = Annotated[bool, typer.Option("--json", help="The same as --format json.")]
+_REPORT = "{change:+.4f} when {author} reported {share:.0%} {kind} on {trade}, at {time}"
 
 
 @takes_source()
@@ -46,16 +44,23 @@ def trades(
     from cdna_ledger.index import queries
     from cdna_ledger.index.schema import TRADE_COLUMNS
 
-    form = _form(form, output, as_json)
-    span = {"since": bound("--since", since), "until": bound("--until", until)}
+    form = chosen_form(output, Form.JSON if as_json else form)
+    since, until = period(since, until, "--")
     with source.index() as db:
+        check_known(db, "market", market)
         known = user and queries.user_called(db, user)
-        if user is not None and not known:
-            terminal.tell(f"No user {quoted(user)} is on this chain.")
-        answer = queries.trades(db, user=known or user, channel=channel, market=market, **span)
-        export(
-            readable_trades(answer) if form == Form.TABLE else answer, form, output, TRADE_COLUMNS
+        answer = queries.trades(
+            db, user=known or user, channel=channel, market=market, since=since, until=until
         )
+        rows = iter(answer.rows)
+        first = list(islice(rows, 1))
+        if user is not None and not known:
+            terminal.tell(f"N{unknown(db, 'user', user)[1:]}")
+        elif not first:
+            terminal.tell(_no_trades(db))
+        answer = answer._replace(rows=chain(first, rows))
+        shown = readable_trades(answer) if form == Form.TABLE else answer
+        export(shown, form, output, source.files(), TRADE_COLUMNS)
 
 
 @takes_source("QUERY")
@@ -70,26 +75,44 @@ def sql(
     from cdna_app.cli.exports import export
     from cdna_ledger.index.queries import read_only
 
+    form = chosen_form(output, Form.JSON if as_json else form)
     with source.index() as db:
-        export(read_only(db, query), _form(form, output, as_json), output)
+        answer = read_only(db, query)
+    if not answer.rows:
+        terminal.tell("The query gives no rows.")
+    export(answer, form, output, source.files())
 
 
 @takes_source("USER")
-def trust(source: "AuditSource", user: str, as_json: AsJson = False) -> None:
-    """Show a user's scores over time, and the reports behind them."""
+def trust(
+    source: "AuditSource", user: str, plugins: Plugins = None, as_json: AsJson = False
+) -> None:
+    """Show a user's scores over time, the reports behind them, and what each report changed."""
+    from cdna_app.audit.indexes import index_of
+    from cdna_app.audit.trust import explained_reports, recorded_reports
     from cdna_ledger.index import queries
 
-    with source.index() as db:
+    load_plugin_options(plugins)
+    with index_of(source) as db:
         user = known_user(db, user)
-        scores, reports = queries.scores_of(db, user).dicts(), queries.reports_on(db, user).dicts()
+        scores, rows = queries.scores_of(db, user).dicts(), queries.reports_on(db, user).dicts()
+        address = queries.address_of(db, user)
+    reports, notes = explained_reports(rows, address, recorded_reports(source) if rows else {})
+    for note in notes:
+        terminal.tell(note)
     if as_json:
-        terminal.print_json({"user": user, "scores": scores, "reports": reports})
-        return
-    if not scores:
+        terminal.print_json({"user": user, "scores": scores, "reports": reports, "notes": notes})
+    elif scores:
+        _print_trust(user, scores, reports)
+    else:
         terminal.print_facts([("User", user), ("Score", "none: nobody has reported on this user")])
-        return
+
+
+def _print_trust(user: str, scores: list[dict[str, Any]], reports: list[dict[str, Any]]) -> None:
+    """Print each report with the scores of its round, and then what moved the standing most."""
     after = {(score["market"], score["round"]): score for score in scores}
-    said, figures = ["time", "trade", "author", "kind", "share"], ["reliability", "standing"]
+    said = ["time", "trade", "author", "kind", "share", "drift", "change"]
+    figures = ["reliability", "standing"]
     rows = [
         [
             *(report[name] for name in said),
@@ -100,7 +123,16 @@ def trust(source: "AuditSource", user: str, as_json: AsJson = False) -> None:
     terminal.print_table([*said, *figures], rows)
     print()
     now = ", ".join(f"{name} {scores[-1][name]:.4f}" for name in figures)
-    terminal.print_facts([("User", user), ("Score", f"{now}, from {len(reports):,} reports")])
+    facts = [("User", user), ("Score", f"{now}, from {len(reports):,} reports")]
+    if known := [report for report in reports if report["change"] is not None]:
+        change, drift = (sum(report[name] for report in known) for name in ("change", "drift"))
+        moved = f"{change:+z.4f} by these reports, {drift:+z.4f} by fading and reports on others"
+        facts.append(("Moved", moved))
+        for label, sign in (("Worst", -1), ("Best", 1)):
+            most = max(known, key=lambda report: sign * report["change"])
+            if sign * most["change"] > 0:
+                facts.append((label, _REPORT.format_map(most)))
+    terminal.print_facts(facts)
 
 
 @takes_source("USER")
@@ -116,9 +148,9 @@ def statement(
     from cdna_ledger.index import statements
 
     with source.index() as db, source.ledger() as ledger:
-        bill = statements.statement(
-            db, known_user(db, user), bound("--since", since), bound("--until", until)
-        )
+        bill = statements.statement(db, known_user(db, user), *period(since, until, "--"))
+        if not bill["lines"]:
+            terminal.tell(_no_trades(db))
         bill["claimed_micro"] = ledger.claimed_micro(bill["address"])
     if as_json:
         terminal.print_json(bill)
@@ -162,7 +194,13 @@ def suspects(source: "AuditSource", as_json: AsJson = False) -> None:
         print("No group's trades look arranged.")
 
 
-def _form(form: Form | None, output: Path | None, as_json: bool) -> Form:
-    """Choose the format by `--json`, then `--format`, then the file's suffix, or else a table."""
-    suffix = output.suffix[1:].lower() if output else ""
-    return Form.JSON if as_json else form or (Form(suffix) if suffix in list(Form) else Form.TABLE)
+def _no_trades(db: sqlite3.Connection) -> str:
+    """Return a note that no trade passes the filters, with what the chain does hold."""
+    query = "SELECT count(*), min(time), max(time), min(channel), max(channel) FROM trades"
+    count, first, last, lowest, highest = db.execute(query).fetchone()
+    if not count:
+        return "This chain has no trades."
+    return (
+        f"No trade matches. The chain has {count:,}, from {first} to {last}, "
+        f"on channels {lowest} to {highest}."
+    )

@@ -1,13 +1,14 @@
-"""The `cdna audit` commands that look into a replay's rounds."""
+"""The `cdna audit` commands that look into single rounds."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cdna.errors import InputError
+from cdna.documents.moments import moment
 from cdna_app.cli import terminal
-from cdna_app.cli.commands.options import AsJson, moment
-from cdna_app.cli.commands.targets import known_user, takes_source
+from cdna_app.cli.commands.evidence import Evidence, Market, round_number
+from cdna_app.cli.commands.options import AsJson
+from cdna_app.cli.commands.targets import Plugins, load_plugin_options, takes_source
 
 if TYPE_CHECKING:
     from cdna_app.audit.source import AuditSource
@@ -18,14 +19,16 @@ def why(
     source: "AuditSource",
     user: str,
     at: Annotated[str, typer.Option(metavar="T", help="Any time within the round.")],
+    evidence: Evidence = None,
+    plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Explain why a user was not matched at a given time, with the numbers behind it."""
     from cdna_app.audit import rounds
 
-    time_s, folder = moment("--at", at).timestamp(), source.kept_rounds()
-    with source.index() as db:
-        answer = rounds.why(folder, db, known_user(db, user), int(time_s))
+    time_s = int(moment("--at", at).timestamp())
+    load_plugin_options(plugins)
+    answer = rounds.why(source, evidence, user, time_s)
     if as_json:
         terminal.print_json(answer)
         return
@@ -43,16 +46,13 @@ def why(
 def round_(
     source: "AuditSource",
     number: str,
-    market: Annotated[
-        str | None, typer.Option(metavar="NAME", help="If there are several.")
-    ] = None,
+    market: Market = None,
+    evidence: Evidence = None,
+    plugins: Plugins = None,
     as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True,
 ) -> None:
     """Print a round's snapshot and its result, as JSON."""
     from cdna_app.audit import rounds
 
-    folder = source.kept_rounds()
-    if not (number.isdecimal() and len(number) < 18):
-        raise InputError("N is the number of a round, as in the column round of cdna audit trades.")
-    with source.index() as db:
-        terminal.print_json(rounds.round_of(folder, db, int(number), market))
+    load_plugin_options(plugins)
+    terminal.print_json(rounds.round_of(source, evidence, round_number(number), market))

@@ -1,26 +1,27 @@
 """The arguments of commands that take RUN, or a node and a contract in its place."""
 
 from collections.abc import Callable
-from datetime import timedelta
 from functools import update_wrapper
 from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from cdna.documents.wording import quoted
 from cdna.errors import InputError
-from cdna_app.cli.commands.options import moment
-
-if TYPE_CHECKING:
-    import sqlite3
-
 
 Rpc = Annotated[str | None, typer.Option(metavar="URL", help="A node, in place of RUN.")]
 Contract = Annotated[str | None, typer.Option(metavar="ADDRESS", help="The ledger on that node.")]
 Since = Annotated[str | None, typer.Option(metavar="T", help="From this time on.")]
 Until = Annotated[str | None, typer.Option(metavar="T", help="Before this time.")]
+Plugins = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--plugin",
+        metavar="NAME",
+        help="Import this plug-in: an entry point, or MODULE:NAME. Can be repeated.",
+    ),
+]
 Command = Callable[..., None]
 
 
@@ -65,22 +66,10 @@ def _source_and_words(
     return [AuditSource(folder, rpc, contract), *given]
 
 
-def known_user(db: "sqlite3.Connection", text: str) -> str:
-    """Return the user whose id or address is `text`, or raise if the chain has no such user."""
-    from cdna_ledger.index.queries import user_called
+def load_plugin_options(names: list[str] | None) -> None:
+    """Import the plug-ins that the user gave with `--plugin`."""
+    if names:
+        from cdna.plugins import load_any
+        from cdna.simulation.plug_ins import REGISTRIES
 
-    if user := user_called(db, text):
-        return user
-    raise InputError(f"no user {quoted(text)} is on this chain. cdna audit trades lists them.")
-
-
-def bound(option: str, text: str | None) -> str | None:
-    """Return the time given for `--since` or `--until` in the index's format, or None for no time.
-
-    Rounds begin on whole seconds, so a fraction of a second is rounded up.
-    """
-    if text is None:
-        return None
-    parsed = moment(option, text)
-    parsed += timedelta(microseconds=-parsed.microsecond % 10**6 if parsed.year < 9999 else 0)
-    return parsed.isoformat(timespec="seconds").replace("+00:00", "Z")
+        load_any(REGISTRIES.values(), names)

@@ -68,7 +68,6 @@ def test_trades_are_filtered_by_channel_and_market_and_saved_as_parquet(small_ru
         tmp_path / "t.parquet",
     )
     assert parquet.read_table(tmp_path / "t.parquet").to_pylist() == due != []
-    assert trades(small_run, "--market", "elsewhere") == []
 
 
 @pytest.mark.parametrize(
@@ -88,3 +87,33 @@ def test_sql_can_only_read(run, monkeypatch, query):
     before = {path: path.read_bytes() for path in run.iterdir()}
     assert "must be one SELECT" in refusal("audit", "sql", run, query)
     assert {path: path.read_bytes() for path in run.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("command", "rest", "advice"),
+    [
+        ("trades", "--market mian", 'Did you mean "main"?'),
+        ("round", "3 --market elsewhere", "Known: main."),
+        ("round", "9999", "nearest round is"),
+        ("receipt", "main1", 'Did you mean "main-1"?'),
+        ("trust", "nobody", "and more."),
+        ("trades", "--since 2026-01-06 --until 2026-01-05", "Swap them."),
+        ("statement", "{user} --since 2026-01-06 --until 2026-01-05", "Swap them."),
+        ("verify", "--rpc http://127.0.0.1:1", "--rpc does not apply"),
+    ],
+)
+def test_a_question_that_can_have_no_answer_is_refused(small_run, command, rest, advice):
+    words = rest.format(user=trades(small_run)[0]["buyer"]).split()
+    assert advice in refusal("audit", command, small_run, *words)
+
+
+def test_an_empty_answer_says_why(small_run):
+    user = trades(small_run)[0]["buyer"]
+    for command, *rest, note in [
+        ("trades", "--channel", 99, "on channels 0 to"),
+        ("trades", "--user", f"{user}x", f'Did you mean "{user}"?'),
+        ("statement", user, "--until", "2000-01-01", "No trade matches."),
+        ("sql", "SELECT 1 WHERE 0", "no rows"),
+    ]:
+        assert note in cdna("audit", command, small_run, *rest).err
+    assert cdna("audit", "trades", small_run, "--user", user).err == ""

@@ -1,4 +1,6 @@
 import json
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -23,6 +25,7 @@ def test_a_receipt_has_its_trade_and_is_borne_out(small_run, tmp_path, receipt):
     assert 'no trade "main-999999"' in refusal("audit", "receipt", small_run, "main-999999")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "field", ["id", "buyer", "time", "price_micro", "seller_net_micro", "delivered", "tx"]
 )
@@ -49,3 +52,14 @@ def test_a_receipt_with_an_edited_field_is_found_out(small_run, tmp_path, receip
 def test_a_receipt_with_an_edited_proof_is_found_out(small_run, tmp_path, receipt, edit):
     verdict = check(small_run, tmp_path, receipt | {"records": edit(receipt["records"])}, status=1)
     assert "main-700" in verdict["faults"][0]
+
+
+def test_a_receipt_is_borne_out_if_the_index_does_not_have_its_reports_yet(run, tmp_path):
+    parties = ("buyer", "seller", "secondary", "primary")
+    unsettled = ", ".join(f"{party}_settled_micro = {party}_net_micro" for party in parties)
+    with closing(sqlite3.connect(run / "index.sqlite")) as db, db:
+        db.execute(f"UPDATE trades SET delivered = NULL, paid = NULL, {unsettled}")
+        db.execute("DELETE FROM reports")
+    receipt = cdna("audit", "receipt", run, "main-0").json
+    assert receipt["reports"] == []
+    check(run, tmp_path, receipt, 0)
