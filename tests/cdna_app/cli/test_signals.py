@@ -43,15 +43,8 @@ PLACES = {
 }
 
 
-def heeding_ctrl_c():
-    """Undo what a shell does to a job in the background, in case the tests run as one."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
 def stopped(script):
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, preexec_fn=heeding_ctrl_c
-    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (130, "")
     return done.stdout
 
@@ -107,7 +100,7 @@ def test_resume_is_mentioned_only_where_it_would_go_on(small_trace, tmp_path, mo
 @pytest.mark.slow
 def test_ctrl_c_ends_a_replay_and_leaves_no_process(small_trace, tmp_path):
     replay = ("replay", small_trace, "--out", tmp_path / "run", "--speed", 1)
-    with start(*replay, start_new_session=True, preexec_fn=heeding_ctrl_c) as process:
+    with start(*replay, start_new_session=True) as process:
         wait_for((tmp_path / "run/chain.sqlite").exists)
         os.killpg(process.pid, signal.SIGINT)
         _, err = process.communicate()
