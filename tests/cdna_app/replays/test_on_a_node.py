@@ -123,8 +123,9 @@ def test_a_replay_killed_between_sending_and_the_receipt_resumes(
     with proxy(node.url, at_send(2, kill)) as url:
         with start("replay", small_trace, "--out", tmp_path / "run", "--ledger", url) as process:
             assert process.wait() == -signal.SIGKILL
-        threading.Timer(1.5, node.ask, ["evm_setIntervalMining", [1]]).start()
+        (mining := threading.Timer(1.5, node.ask, ["evm_setIntervalMining", [1]])).start()
         assert_recorded_once(replay(small_trace, tmp_path / "run", url, "--resume"), due, node.url)
+        mining.join()
 
 
 def test_a_recorder_killed_between_sending_and_the_receipt_goes_on(
