@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 ParallelMap = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
@@ -11,6 +11,8 @@ ParallelMap = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 _MIN_BUYERS_FOR_THREADS = 3000
 """In a market with fewer buyers, handing work to threads costs more time than it saves."""
+_SLICE_ROWS = 2**16
+"""A slice this long fits a core's cache, and takes far longer to work on than to hand over."""
 
 
 def thread_count() -> int:
@@ -21,10 +23,21 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@contextmanager
-def threads_for(buyers: int) -> Iterator[ParallelMap]:
+def threads_for(buyers: int) -> AbstractContextManager[ParallelMap]:
     """Provide a `ParallelMap` for a market of this many `buyers`. A small one uses no threads."""
-    if buyers < _MIN_BUYERS_FOR_THREADS or thread_count() == 1:
+    return _threads(is_small=buyers < _MIN_BUYERS_FOR_THREADS)
+
+
+def in_slices(work: Callable[[slice], object], rows: int) -> None:
+    """Call `work` with slices that together cover this many `rows`, on several threads."""
+    slices = [slice(first, first + _SLICE_ROWS) for first in range(0, rows, _SLICE_ROWS)]
+    with _threads(is_small=len(slices) < 2) as parallel_map:
+        parallel_map(work, slices)
+
+
+@contextmanager
+def _threads(is_small: bool) -> Iterator[ParallelMap]:
+    if is_small or thread_count() == 1:
         yield lambda work, items: list(map(work, items))
         return
     with ThreadPoolExecutor(thread_count()) as pool:

@@ -35,7 +35,8 @@ class Texts:
         self._cells = cells
         _, bounds, data = cells.buffers()
         self._bounds = np.frombuffer(bounds, np.int32, len(cells) + 1, 4 * cells.offset)
-        self._bytes = np.frombuffer(data or b"", np.uint8)
+        self._lengths = np.diff(self._bounds)
+        self._bytes = np.frombuffer(data or b"\0", np.uint8)
 
     def __iter__(self) -> Iterator[str]:
         yield from self._cells.to_pylist()
@@ -57,7 +58,7 @@ class Texts:
 
     def longest(self) -> int:
         """Return the number of bytes in the longest cell."""
-        return int(np.diff(self._bounds).max(initial=0))
+        return int(self._lengths.max(initial=0))
 
     def begin_with_a_digit(self) -> Bools:
         """Mark the cells whose first character is one of 0 to 9."""
@@ -81,7 +82,7 @@ class Texts:
     def digits(self) -> tuple[Ints, Ints]:
         """Count each number's digits before its point and after it. Without one, the last is -1."""
         point = _as_numpy(self._call("find_substring", options=compute.MatchSubstringOptions(".")))
-        after = np.where(point < 0, -1, np.diff(self._bounds) - point - 1)
+        after = np.where(point < 0, -1, self._lengths - point - 1)
         return point - (self._first_bytes() == ord("-")), after
 
     def instants(self) -> Floats:
@@ -107,10 +108,7 @@ class Texts:
 
     def _first_bytes(self) -> NDArray[np.uint8]:
         """Return the first byte of each cell, or 0 for an empty one."""
-        is_filled = np.diff(self._bounds) > 0
-        first = np.zeros(len(is_filled), np.uint8)
-        first[is_filled] = self._bytes[self._bounds[:-1][is_filled]]
-        return first
+        return self._bytes.take(self._bounds[:-1], mode="clip") * (self._lengths > 0)
 
     def _call(self, function: str, *others: Any, options: Any = None) -> Any:
         return compute.call_function(function, [self._cells, *others], options, _POOL)

@@ -6,6 +6,8 @@ import re
 from collections.abc import Generator, Iterator
 from typing import IO, NamedTuple
 
+import numpy as np
+
 from cdna.documents.reading import unicode_encoding
 from cdna.documents.wording import quoted
 from cdna.errors import InputError
@@ -109,7 +111,8 @@ def _scan(name: str, file: IO[bytes]) -> list[bytes]:
     decoder, lines, words = codecs.getincrementaldecoder("utf-8")(), 0, list[bytes]()
     while True:
         chunk = file.read(_CHUNK_BYTES)
-        lines += max(chunk.count(b"\n"), chunk.count(b"\r") if b"\r" in chunk else 0)
+        codes = np.frombuffer(chunk, np.uint8)  # NumPy counts far faster than `bytes.count` does.
+        lines += max(int(np.count_nonzero(codes == ending)) for ending in b"\n\r")
         check_rows(name, lines)
         try:
             if not words:

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from cdna.model.units import CENTRES_APART_M, FIRST_CENTRE_M
 from cdna.numeric.arrays import Bools, Floats, Ints
+from cdna.numeric.threads import in_slices
 from cdna.traces.regions import Region, flat_map
 from cdna.traces.sorting import few_distinct
 
@@ -39,7 +40,7 @@ def project(lat: Floats, lon: Floats) -> Projected:
     for members in _regions(lat, lon):
         px, py, pz = np.column_stack(list(_on_unit_sphere(lat[members], lon[members]))).mean(axis=0)
         centre = np.degrees([np.arctan2(pz, np.hypot(px, py)), np.arctan2(py, px)]).round(4)
-        east, y[members] = flat_map(*centre)(lon[members], lat[members])
+        east, y[members] = _flattened(lat[members], lon[members], *centre)
         x[members] = east if edge_m is None else east - east.min() + edge_m
         edge_m = x[members].max() + _GAP_M
         centre_m = (float(x[members[0]] - east[0]), 0.0)
@@ -63,7 +64,7 @@ def project_in_isolation(lat: Floats, lon: Floats, is_own: Bools) -> Projected:
         votes = np.bincount(nearest, has_vote[members]) * len(lat) + np.bincount(nearest)
         chosen = members[(nearest == votes.argmax()).argmax()]
         middle = float(lat[chosen].round() + 0.0), float(lon[chosen].round() + 0.0)
-        east, north = flat_map(*middle).transform(lon[members], lat[members], inplace=True)
+        east, north = _flattened(lat[members], lon[members], *middle)
         right_m, up_m = (
             (middle[1] + 180) % 360 * CENTRES_APART_M,
             (middle[0] + 90) * CENTRES_APART_M,
@@ -75,6 +76,13 @@ def project_in_isolation(lat: Floats, lon: Floats, is_own: Bools) -> Projected:
         regions.append(Region.around(east, north, middle, centre_m))
         lon[members], lat[members] = east, north  # Overwriting the degrees saves memory.
     return Projected(lon[place_of], lat[place_of], regions)
+
+
+def _flattened(lat: Floats, lon: Floats, *centre: float) -> tuple[Floats, Floats]:
+    """Return metres east and north of `centre`, in the arrays that held the degrees."""
+    flat = flat_map(*centre)
+    in_slices(lambda rows: flat.transform(lon[rows], lat[rows], inplace=True), len(lat))
+    return lon, lat
 
 
 def _keys(lat: Floats, lon: Floats) -> Ints:
@@ -103,11 +111,15 @@ def _on_unit_sphere(lat: Floats, lon: Floats) -> Iterator[Floats]:
 def _regions(lat: Floats, lon: Floats) -> list[Ints]:
     """Group the places whose grid cells touch. Return each group's indices, largest first."""
     keys, side = np.zeros(len(lat), np.int64), 2 * _CELLS_A_RADIUS
-    for axis in _on_unit_sphere(lat, lon):
-        keys *= side
-        keys += np.floor(axis * _EARTH_RADIUS_M / _CELL_M).astype(np.int64) + _CELLS_A_RADIUS
-    keys, cell_of = few_distinct(keys)
-    cells = np.column_stack(np.unravel_index(keys, (side,) * 3))
+
+    def find_cells(rows: slice) -> None:
+        for axis in _on_unit_sphere(lat[rows], lon[rows]):
+            cell = np.floor(axis * _EARTH_RADIUS_M / _CELL_M).astype(np.int64) + _CELLS_A_RADIUS
+            keys[rows] = keys[rows] * side + cell
+
+    in_slices(find_cells, len(keys))
+    distinct, cell_of = few_distinct(keys)
+    cells = np.column_stack(np.unravel_index(distinct, (side,) * 3))
     one, other = KDTree(cells).query_pairs(1, p=np.inf, output_type="ndarray").T
     touching = coo_array((np.ones(len(one)), (one, other)), shape=(len(cells), len(cells)))
     region = connected_components(touching, directed=False)[1][cell_of]
