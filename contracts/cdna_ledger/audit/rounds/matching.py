@@ -1,9 +1,7 @@
 """Holding one round's recorded trades to the plain checker, without running a solver."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import fields, replace
-from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -86,11 +84,8 @@ class MatchingAudit:
         if self._scheme == "distributed":
             return [], [unused[link] for link in _blocking(check, sales, unused)]
         most_gb = near.carried_gb.max(initial=0)
-        found = (
-            passed_over.would_serve(check, self._scheme, sales, list(own), most_gb)
-            for _, own in groupby(unused, lambda link: link.buyer.id)
-        )
-        return [], [unused[link] for link in found if link]
+        found = passed_over.would_serve(check, self._scheme, sales, unused, most_gb)
+        return [], [unused[link] for link in found]
 
     def _pairs(self) -> tuple[Ints, list[tuple[Trade, str]]]:
         """Return each trade's row in the overrides, and the trades that join no bid and offer."""
@@ -161,9 +156,7 @@ class MatchingAudit:
 def _blocking(check: ReferenceCheck, sales: list[Sale], links: Iterable[Link]) -> Iterator[Link]:
     """Yield one blocking link of each buyer that has any among `links`."""
     own, found = {sale.link.buyer.id: sale.link for sale in sales}, set()
-    served = defaultdict[str, list[Link]](list)
-    for sale in sales:
-        served[sale.link.seller.id].append(sale.link)
+    served = terms.links_by_seller(sales)
     for link in links:
         seller, match = link.seller, own.get(link.buyer.id)
         if link.buyer.id in found or (match and match.key == link.key):

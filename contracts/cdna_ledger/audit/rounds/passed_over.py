@@ -4,8 +4,8 @@ Every test errs on the operator's side, so a bid that is found here was passed o
 """
 
 import math
-from collections.abc import Sequence
-from itertools import combinations
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations, groupby
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from cdna.model.units import MICRO_PER_CREDIT
 from cdna.numeric.arrays import Bools, Ints
 from cdna.schemes.negotiation import OPENING_PRICE
 from cdna_ledger.audit.rounds.neighbours import Neighbourhoods
-from cdna_ledger.audit.rounds.terms import Sale, bargain, reward_rate
+from cdna_ledger.audit.rounds.terms import Sale, bargain, links_by_seller, reward_rate
 
 SCHEMES = ("centralized", "hybrid", "nearest", "random")
 _LEAST_GAIN = 1e-3
@@ -48,23 +48,42 @@ def open_links(snapshot: Snapshot, near: Neighbourhoods, scheme: str) -> tuple[I
 
 
 def would_serve(
-    check: ReferenceCheck, scheme: str, sales: Sequence[Sale], links: Sequence[Link], most_gb: float
-) -> Link | None:
-    """Return one of a buyer's open `links` if the scheme would surely have taken one of them.
+    check: ReferenceCheck, scheme: str, sales: Sequence[Sale], links: Iterable[Link], most_gb: float
+) -> Iterator[Link]:
+    """Yield one link for each buyer of whose open `links` the scheme would surely have taken one.
 
-    `most_gb` is the most that any link of the round can carry.
+    `links` come buyer by buyer. `most_gb` is the most that any link of the round can carry.
     """
+    if not (by_buyer := [list(own) for _, own in groupby(links, lambda link: link.buyer.id)]):
+        return
     if scheme == "centralized":
         price = _highest_offer(check, [sale.trade.price_micro for sale in sales], 1)
-        paid = (e for e in links if reward_rate(check, e.seller) >= (e.seller.min_price or 0))
-        return next((link for link in paid if _gains(link, link.q_min, price, 0)), None)
-    if scheme == "hybrid":
+        found = (_under_centralized(check, own, price) for own in by_buyer)
+    elif scheme == "hybrid":
         fees = [-trade.secondary_net_micro / link.availability for trade, link, _ in sales]
         fee = _highest_offer(check, fees, most_gb)
-        agreed = [(link, *terms) for link in links if (terms := bargain(check, link))]
-        gains = (_gains(each, q * each.availability, p, fee) for each, p, q in agreed)
-        return agreed[0][0] if agreed and all(gains) else None
-    priced = (link for link in links if _has_price(check, link, sales))
+        found = (_under_hybrid(check, own, fee) for own in by_buyer)
+    else:
+        served = links_by_seller(sales)
+        found = (_under_ranking(check, scheme, own, served) for own in by_buyer)
+    yield from filter(None, found)
+
+
+def _under_centralized(check: ReferenceCheck, links: list[Link], price: float) -> Link | None:
+    paid = (e for e in links if reward_rate(check, e.seller) >= (e.seller.min_price or 0))
+    return next((link for link in paid if _gains(link, link.q_min, price, 0)), None)
+
+
+def _under_hybrid(check: ReferenceCheck, links: list[Link], fee: float) -> Link | None:
+    agreed = [(link, *terms) for link in links if (terms := bargain(check, link))]
+    gains = (_gains(each, q * each.availability, p, fee) for each, p, q in agreed)
+    return agreed[0][0] if agreed and all(gains) else None
+
+
+def _under_ranking(
+    check: ReferenceCheck, scheme: str, links: list[Link], served: dict[str, list[Link]]
+) -> Link | None:
+    priced = (link for link in links if _has_price(check, link, served[link.seller.id]))
     if scheme == "random":
         return links[0] if len(list(priced)) == len(links) else None
     return next(priced, None)
@@ -86,9 +105,8 @@ def _gains(link: Link, volume: float, price: float, fee: float) -> bool:
     return link.value(volume) - price * volume - fee * link.availability > _LEAST_GAIN
 
 
-def _has_price(check: ReferenceCheck, link: Link, sales: Sequence[Sale]) -> bool:
+def _has_price(check: ReferenceCheck, link: Link, served: Sequence[Link]) -> bool:
     """Return whether the seller had a price for `link`, whichever of its buyers came before."""
-    served = [sale.link for sale in sales if sale.link.seller is link.seller]
     earlier = (some for count in range(len(served) + 1) for some in combinations(served, count))
     return len(served) <= _MOST_SERVED and all(
         check.price([*some, link]) < math.inf for some in earlier

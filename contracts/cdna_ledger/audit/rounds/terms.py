@@ -6,7 +6,7 @@ the trades that break a rule, with the rule.
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -34,6 +34,14 @@ class Sale(NamedTuple):
 Broken = Iterator[tuple[Trade, str]]
 
 
+def links_by_seller(sales: Iterable[Sale]) -> dict[str, list[Link]]:
+    """Return the links of the sales by their seller's id. Any other seller has an empty list."""
+    served = defaultdict[str, list[Link]](list)
+    for sale in sales:
+        served[sale.link.seller.id].append(sale.link)
+    return served
+
+
 def limits(check: ReferenceCheck, sales: Sequence[Sale], scheme: str) -> Broken:
     """Check what holds under every scheme: limits on volumes, and limit prices."""
     sold = defaultdict[str, float](float)
@@ -57,9 +65,7 @@ def seller_priced(
     check: ReferenceCheck, sales: Sequence[Sale], groups: Sequence[Hashable] | None
 ) -> Broken:
     """Check a scheme in which sellers set prices. Without `groups`, ψ is not checked."""
-    served = defaultdict[str, list[Link]](list)
-    for sale in sales:
-        served[sale.link.seller.id].append(sale.link)
+    served = links_by_seller(sales)
     prices = [check.price(served[sale.link.seller.id]) for sale in sales]
     for sale, price in zip(sales, prices, strict=True):
         if price == math.inf:
