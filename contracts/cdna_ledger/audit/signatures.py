@@ -15,10 +15,11 @@ class Signatures:
 
     def __init__(self, ledger: Ledger) -> None:
         self._domain, self._predecessor = ledger.domain, ledger.predecessor
+        self._inherited_batches = ledger.inherited_batches
 
     def is_inherited(self, batch: int) -> bool:
         """Return whether batch number `batch` was copied from the predecessor."""
-        return self._predecessor is not None and batch < self._predecessor.tip.batches
+        return batch < self._inherited_batches
 
     def signed_for(self, entry: TradeEntry, report: Report, batch: int) -> Domain | None:
         """Return the ledger for which its author signed `report`, or None if it is not signed.

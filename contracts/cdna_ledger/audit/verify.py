@@ -129,7 +129,7 @@ def verify(
         posted_reports=posted.count,
         scores=counts[Score],
         batches=end,
-        inherited_batches=min(ledger.predecessor.tip.batches, end) if ledger.predecessor else 0,
+        inherited_batches=min(ledger.inherited_batches, end),
         ledger_version=ledger.version,
         settlements=accounts.periods,
         head=to_hex(history.head),

@@ -118,6 +118,11 @@ class Ledger:
         periods = max(self.readings("inherited_periods"), key=len)
         return Predecessor(Domain(chain_id, contract.lower()), Tip(batches, head), periods)
 
+    @property
+    def inherited_batches(self) -> int:
+        """How many of the ledger's first batches were copied from its predecessor."""
+        return self.predecessor.tip.batches if self.predecessor else 0
+
     @cached_property
     def moved_from(self) -> "Ledger | None":
         """The predecessor's contract, if it is a ledger of version 1 on this chain."""

@@ -54,22 +54,6 @@ def leaves(parts: Sequence[Part]) -> Iterator[bytes]:
     return (_encode((part.market, part.round, record)) for part in parts for record in part.records)
 
 
-def pack(parts: Sequence[Part], version: int) -> Batch:
-    """Encode `parts` as one batch of this `version`, with the Merkle root of their records."""
-    if version == 1:
-        return _batch(parts, 1, _encode(parts))
-    body = []
-    for part in parts:
-        writer = lean.PartWriter(part.market, part.round)
-        body += [writer.header, *map(writer.encode, map(read_record, part.records))]
-        body.append(lean.part_end(part.completes_round))
-    return _batch(parts, version, b"".join(body))
-
-
-def _batch(parts: Sequence[Part], version: int, body: bytes) -> Batch:
-    return Batch(MerkleTree(leaves(parts)).root, bytes([version]) + body)
-
-
 def unpack(payload: bytes) -> list[Part]:
     """Decode a batch's payload, or raise `FormatError`. Each record stays in MessagePack."""
     try:
@@ -145,7 +129,7 @@ class Packer:
         if not parts:
             return []
         body = _encode(parts) if self._version == 1 else b"".join(chain.from_iterable(written))
-        return [_batch(parts, self._version, body)]
+        return [Batch(MerkleTree(leaves(parts)).root, bytes([self._version]) + body)]
 
 
 class Joiner:

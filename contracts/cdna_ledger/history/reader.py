@@ -48,8 +48,12 @@ class HistoryReader:
         self.version = 0
         """The version of the ledger whose rules hold for the last batch that was decoded."""
 
-    def refresh(self) -> None:
-        """Move to the latest block, so that `rounds` also yields the newly recorded rounds."""
+    def refresh(self, reopened: Ledger | None = None) -> None:
+        """Move to the latest block, so that `rounds` also yields the newly recorded rounds.
+
+        A reader of an embedded chain sees no later blocks, so it passes the ledger `reopened`.
+        """
+        self._ledger = reopened or self._ledger
         self.tip = self._ledger.tip(max(self._at_least, self._sequence))
         self.end = self.tip.batches if self._limit is None else min(self._limit, self.tip.batches)
         """The number of batches to decode, counted from the first."""
@@ -95,8 +99,7 @@ class HistoryReader:
         """Unpack a batch, and add a fault if its format or its Merkle root is wrong."""
         parts, written, self.version = unpack(batch.payload), batch.payload[0], self._ledger.version
         if written != self.version:
-            predecessor = self._ledger.predecessor
-            if predecessor and batch.sequence < predecessor.tip.batches:
+            if batch.sequence < self._ledger.inherited_batches:
                 self.version = written
             else:
                 self._faults.add(

@@ -10,11 +10,6 @@ from cdna_ledger.history.trades import TradeTracker
 from cdna_ledger.index.writer import IndexWriter
 
 
-class _Reader(HistoryReader):
-    def move_to(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-
-
 class IndexBuilder:
     """Reads a ledger's rounds into an index.
 
@@ -30,17 +25,15 @@ class IndexBuilder:
     ) -> None:
         """`db` must be empty. It gets the batches before `end`, or all if `end` is None."""
         self._faults, self._tracker = Faults(), TradeTracker()
-        self._history = _Reader(ledger, self._faults, end)
+        self._history = HistoryReader(ledger, self._faults, end)
         self._writer = IndexWriter(db, self._tracker, names)
 
     def catch_up(self, reopened: Ledger | None = None) -> None:
         """Index the rounds recorded since the last call. Raise `FaultError` if a check fails.
 
-        A reader of an embedded chain sees no later blocks, so it passes the ledger `reopened`.
+        `reopened` is as for `HistoryReader.refresh`.
         """
-        if reopened:
-            self._history.move_to(reopened)
-        self._history.refresh()
+        self._history.refresh(reopened)
         for recorded in self._history.rounds():
             self._writer.add(recorded, self._tracker.add(recorded))
         self._faults.raise_if_any("the chain cannot be indexed")

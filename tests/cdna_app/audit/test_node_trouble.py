@@ -7,7 +7,8 @@ import pytest
 from cdna.identity.keys import Key
 from cdna.settings import Settings
 from cdna_ledger.chain.node import operate_node
-from cdna_ledger.format.batches import pack
+from cdna_ledger.format.batches import Batch
+from cdna_ledger.format.merkle import MerkleTree
 from cdna_ledger.recording.restore import restore
 from cdna_ledger.settlement import payments
 from tests.support.command import cdna
@@ -120,7 +121,7 @@ def test_what_lies_beyond_a_run_is_audited_too(anvil, tmp_path):
     assert "has 1 batch, with 6 trades and 0 settlements" in later["notes"][0]
     assert later | {"notes": []} == own
 
-    operator.record(2, pack([], 2))
+    operator.record(2, Batch(MerkleTree([]).root, b"\2"))
     operator.transaction("settle", 1, 3, b"\1" * 32, 0).send_until_mined()
     drained = cdna("audit", "verify", run, "--json", status=1).json
     (fault,) = drained["faults"]

@@ -38,11 +38,6 @@ def check_commits(ledger: Ledger) -> None:
         )
 
 
-def inherited_batches(ledger: Ledger) -> int:
-    """Return how many of the ledger's batches were copied from an earlier contract."""
-    return ledger.predecessor.tip.batches if ledger.predecessor else 0
-
-
 def past_rounds(
     rounds: Iterable[RecordedRound], on_fault: Callable[[str], None], until: LastRound | None = None
 ) -> Iterator[FollowedRound]:

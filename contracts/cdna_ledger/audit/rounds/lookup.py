@@ -15,7 +15,6 @@ from cdna.schemes.seller_prices import outcome_of
 from cdna_ledger.audit.rounds.history import (
     FollowedRound,
     LastRound,
-    inherited_batches,
     past_rounds,
     round_name,
 )
@@ -39,7 +38,7 @@ def opened_rounds(
         if round_.number != wanted(round_.market, past.charter):
             continue
         faults.raise_if_any("the chain cannot be read")
-        if batch < inherited_batches(ledger):
+        if batch < ledger.inherited_batches:
             raise InputError(
                 f"{round_name(round_)} was recorded by an earlier contract, so this one has no "
                 "evidence of it."

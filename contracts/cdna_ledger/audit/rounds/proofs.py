@@ -10,7 +10,7 @@ from cdna.identity.keccak import to_hex
 from cdna.identity.signing import Domain
 from cdna.model.events import Bid, HexAddress, Offer
 from cdna.model.records import Commitment, Count
-from cdna_ledger.audit.rounds.history import FollowedRound, inherited_batches
+from cdna_ledger.audit.rounds.history import FollowedRound
 from cdna_ledger.audit.rounds.opened import OpenedRound, read_event
 from cdna_ledger.chain.contract import Ledger
 from cdna_ledger.evidence.format import SALT_BYTES, order_leaf
@@ -79,7 +79,7 @@ def proof_faults(ledger: Ledger, proof: OrderProof) -> list[str]:
 
 def _commitment(ledger: Ledger, proof: OrderProof) -> Commitment | None:
     """Return the commitment of the proof's round, if its batch holds it under the batch's root."""
-    if not inherited_batches(ledger) <= proof.batch < ledger.tip().batches:
+    if not ledger.inherited_batches <= proof.batch < ledger.tip().batches:
         return None
     batch = ledger.batch(proof.batch)
     try:

@@ -19,7 +19,6 @@ from cdna.radio.gains import MAX_GAIN_DB
 from cdna.settings import Settings, differences
 from cdna_ledger.audit.rounds.history import (
     FollowedRound,
-    inherited_batches,
     past_rounds,
     round_name,
 )
@@ -78,7 +77,7 @@ def audit_rounds(
     """
     audit = RoundAudit(ledger.domain, evidence, whole)
     history = HistoryReader(ledger, audit.faults, end)
-    inherited = inherited_batches(ledger)
+    inherited = ledger.inherited_batches
     for followed in past_rounds(history.rounds(), audit.faults.add):
         if followed.batch >= max(first, inherited):
             audit.check(followed)
