@@ -1,5 +1,6 @@
 """Deciding from a table's columns what kind of table it is, and which columns to read."""
 
+from collections.abc import Container
 from enum import Enum, StrEnum, auto
 
 from cdna.documents.wording import quoted
@@ -8,8 +9,9 @@ from cdna.traces.table import NotATraceError
 
 Columns = dict[str, Column]
 _POSITIONS = (("lat", "lon"), ("x", "y"), ("position",))
-_OF_SELLERS = ("plan_gb", "market", "min_price", "reliability", "spare_gb", "energy_cost")
-_TIMES = ("start", "end", "duration", "time", "date")
+POSITION_FIELDS = tuple(field for way in _POSITIONS for field in way)
+SELLER_FIELDS = ("plan_gb", "market", "min_price", "reliability", "spare_gb", "energy_cost")
+TIME_FIELDS = ("start", "end", "duration", "time", "date")
 _VOLUMES = ("bytes_up", "bytes_down", "gigawords_up", "gigawords_down")
 
 
@@ -38,7 +40,9 @@ def classify(name: str, found: Columns, purpose: Purpose, strict: bool) -> tuple
     columns = dict(found)
     if purpose == Purpose.SELLERS:
         return Kind.PLACES, _of_sellers(name, columns, strict)
-    if purpose == Purpose.SITES or ("cell" in columns and not columns.keys() & {"user", *_TIMES}):
+    if purpose == Purpose.SITES or (
+        "cell" in columns and not columns.keys() & {"user", *TIME_FIELDS}
+    ):
         label = next((columns[f] for f in ("cell", "user", "name") if f in columns), None)
         position = _position(name, columns, Purpose.SITES)
         if label is None:
@@ -60,7 +64,7 @@ def classify(name: str, found: Columns, purpose: Purpose, strict: bool) -> tuple
         _require(name, columns, purpose, "user")
         if "duration" not in columns or not columns.keys() & {"start", "end"}:
             _require(name, columns, purpose, "start", "end")
-    unused = {field for way in _POSITIONS for field in way}
+    unused = set(POSITION_FIELDS)
     unused |= {"duration"} if columns.keys() >= {"start", "end"} else set()
     unused |= set(_VOLUMES) if "bytes" in columns else set()
     position = _position(name, columns, purpose) if _has_positions(columns) else {}
@@ -73,7 +77,7 @@ def _of_sellers(name: str, columns: Columns, strict: bool) -> Columns:
     A `cell` is the seller's id if the table has positions and no other id. Otherwise it says where
     the seller is.
     """
-    kept = {field: columns[field] for field in _OF_SELLERS if field in columns}
+    kept = {field: columns[field] for field in SELLER_FIELDS if field in columns}
     position = _position(name, columns, Purpose.SELLERS) if _has_positions(columns) else {}
     if "cell" in columns:
         if position and not (strict and "user" in columns):
@@ -88,9 +92,14 @@ def _has_positions(columns: Columns) -> bool:
     return "cell" not in columns or any(columns.keys() >= set(way) for way in _POSITIONS)
 
 
+def fullest_position(fields: Container[str]) -> tuple[str, ...]:
+    """Return the fields of that way of giving a position which `fields` has most completely."""
+    return max(_POSITIONS, key=lambda way: sum(field in fields for field in way) / len(way))
+
+
 def _position(name: str, columns: Columns, purpose: Purpose) -> Columns:
     """Return the columns of the most complete way in which the table gives positions."""
-    way = max(_POSITIONS, key=lambda way: sum(field in columns for field in way) / len(way))
+    way = fullest_position(columns)
     _require(name, columns, purpose, *way)
     return {field: columns[field] for field in way}
 

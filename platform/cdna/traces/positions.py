@@ -8,6 +8,7 @@ import numpy as np
 
 from cdna.documents.wording import quoted
 from cdna.numeric.arrays import Floats
+from cdna.traces.formats.geometry import are_metres
 from cdna.traces.header import squashed
 from cdna.traces.numbers import NumberColumn
 from cdna.traces.table import Cell, is_missing, narrow, text_of
@@ -69,9 +70,8 @@ class PositionColumn:
     def read(self, name: str, notes: list[str]) -> tuple[Floats, Floats, bool]:
         """Return x, y, and whether they are longitude and latitude rather than metres."""
         x, y = self._lon.decimals(), self._lat.decimals()
-        size = np.maximum(abs(x), abs(y))[np.isfinite(x) & np.isfinite(y)]
         subject = f"In {name}, {quoted(self._title)} is read"
-        if self._has_wkt and 2 * np.count_nonzero(size > 360) > len(size):
+        if self._has_wkt and are_metres(np.column_stack([x, y])):
             notes.append(f"{subject} as metres, since its numbers are too large for degrees.")
             return x, y, False
         notes += [f"{subject} with the {order.value}" for order in _Order if order in self._guessed]

@@ -15,9 +15,9 @@ from cdna.traces.encoding import Text
 from cdna.traces.formats import geometry
 from cdna.traces.formats.columns import chosen_fields, field_of
 from cdna.traces.formats.features import Features, features_in
-from cdna.traces.formats.journeys import POSITION_FIELDS, TIME_FIELDS, Journey, Journeys
+from cdna.traces.formats.journeys import Journey, Journeys
 from cdna.traces.header import find_layout, squashed
-from cdna.traces.kinds import Purpose
+from cdna.traces.kinds import POSITION_FIELDS, SELLER_FIELDS, TIME_FIELDS, Purpose
 from cdna.traces.limits import MAX_CELL_LENGTH, check_rows
 from cdna.traces.table import UNPARSED, Cell, NotATraceError, ReadOptions, Table
 
@@ -25,7 +25,6 @@ _FORMAT = "GeoJSON"
 _MARK = re.compile(r'"type"\s*:\s*"Feature(Collection)?"|"features"\s*:\s*\[\s*\{\s*"geometry"')
 _OSM_ID = re.compile(r"(node|way|relation)/\d+")
 _IDS = ("id", "osmid")
-_TERMS = ("plan_gb", "market", "min_price", "reliability", "spare_gb", "energy_cost")
 _WEB_MERCATOR, _EARTH_RADIUS_M = re.compile(r"\b(3857|900913|102100)$"), 6_378_137
 _PROJECTED = re.compile(r"\b([23]\d{3}|[23]\d{4}|^metres)$")
 
@@ -187,7 +186,9 @@ def _keys_of_places(features: list[_Feature], counts: Counter[str], purpose: Pur
     ):
         return cells
     users = [key for key in common if field_of(key) == "user" and (key == "id" or not is_osm)]
-    terms = [key for key in counts if field_of(key) in _TERMS and not (is_osm and key == "market")]
+    terms = [
+        key for key in counts if field_of(key) in SELLER_FIELDS and not (is_osm and key == "market")
+    ]
     return cells + users + terms + [key for key in counts if field_of(key) == "name"]
 
 

@@ -11,13 +11,12 @@ from cdna.numeric.arrays import Floats
 from cdna.traces.formats.columns import cell_at, numbers_in, time_cell, time_column
 from cdna.traces.formats.geometry import NOWHERE
 from cdna.traces.header import Column
+from cdna.traces.kinds import POSITION_FIELDS, TIME_FIELDS
 from cdna.traces.limits import LONGEST_SESSION_S
 from cdna.traces.numbers import UNREADABLE
 from cdna.traces.table import UNPARSED, Cell, ReadOptions, text_of
 from cdna.traces.times import UNIT_S, read_times
 
-TIME_FIELDS = ("start", "time", "end", "duration", "date")
-POSITION_FIELDS = ("lat", "lon", "x", "y", "position")
 _VOLUMES = ("bytes", "bytes_up", "bytes_down")
 
 

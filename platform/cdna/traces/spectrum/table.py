@@ -14,6 +14,7 @@ from cdna.model.units import iso_time
 from cdna.numeric.arrays import NONE, Bools, Floats, Ints
 from cdna.traces.cells import Cells
 from cdna.traces.header import HEADER_ROWS, Column, Layout, meaning, squashed
+from cdna.traces.kinds import fullest_position
 from cdna.traces.names import Namers
 from cdna.traces.spectrum.hops import LAYOUT
 from cdna.traces.spectrum.measured import Spectrum, Tally
@@ -27,7 +28,6 @@ _OWN_TITLES = {
     _CHANNEL: re.compile(r"(channel|chan|ch)(id|no|number|index|name|mhz)?"),
     _SHARE: re.compile(r"(channel)?(availability|available|avail|idle)(share|percent|pct)?"),
 }
-_POSITIONS = (("lat", "lon"), ("x", "y"), ("position",))
 _NUMBER = re.compile(r"\d{1,15}(\.\d{1,15})?")
 
 
@@ -137,7 +137,7 @@ def _layout(name: str, head: Sequence[Sequence[Cell]]) -> Layout:
         time = next((field for field in ("time", "start", "date") if field in found), None)
         if time is None or not found.keys() >= _OWN_TITLES.keys():
             continue
-        way = max(_POSITIONS, key=lambda way: len(found.keys() & way) / len(way))
+        way = fullest_position(found)
         if 0 < len(found.keys() & way) < len(way):
             raise InputError(f"{name}: a position needs the columns {' and '.join(way)}.")
         chosen = {f: found[f] for f in (*_OWN_TITLES, "date", *way) if f in found and f != time}
