@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdna.numeric.arrays import NONE, Bools, Floats
-from cdna.traces.regions import Region, flat_map, own_coordinates
+from cdna.traces.regions import Region, flat_map, in_degrees, own_coordinates
 from cdna.traces.trace import Sessions, Trace, absent
 
 
@@ -29,7 +29,7 @@ class Plane(NamedTuple):
     @property
     def in_degrees(self) -> bool:
         """Whether the trace's own coordinates are degrees."""
-        return any(region.centre for region in self.regions or ())
+        return in_degrees(self.regions)
 
     def is_real(self, x: Floats, y: Floats) -> Bools:
         """Mark the points that the replay did not make up."""

@@ -7,7 +7,8 @@ import numpy as np
 from cdna.model.units import CENTRES_APART_M, FIRST_CENTRE_M
 from cdna.numeric.arrays import Floats, Ints
 from cdna.runs.folder import Manifest
-from cdna.traces.regions import own_coordinates
+from cdna.runs.positions import trace_positions
+from cdna.traces.regions import in_degrees
 
 OUTLIER_SHARE = 0.02
 """The share of positions, on each side, that may lie outside the view of a whole map."""
@@ -23,10 +24,9 @@ class MapCoordinates:
     """
 
     def __init__(self, manifest: Manifest) -> None:
-        self._regions = manifest.regions or []
-        self._margin_m = manifest.settings.devices.scatter_m + manifest.settings.market.range_m
+        self._manifest = manifest
         self._origin: Floats | None = None
-        self.in_degrees = any(region.centre for region in self._regions)
+        self.in_degrees = in_degrees(manifest.regions)
 
     def of(self, plane: Floats) -> Floats:
         """Return the rows east and north for the rows x and y of `plane`.
@@ -34,7 +34,7 @@ class MapCoordinates:
         In degrees, a position that the replay made up becomes NaN.
         """
         if self.in_degrees:
-            own = own_coordinates(self._regions, plane[0], plane[1], self._margin_m)
+            own = trace_positions(self._manifest, plane[0], plane[1])
             return np.round([_unbroken(own["lon"]), own["lat"]], 5)
         if self._origin is None:
             if not plane.size:

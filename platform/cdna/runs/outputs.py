@@ -47,15 +47,17 @@ class Outputs(NamedTuple):
 
 @contextmanager
 def writing_outputs(
-    folder: RunFolder, feed: Feed, digest: Digest | None = None
+    folder: RunFolder, feed: Feed, digest: Digest | None = None, *, keep_trace: bool = True
 ) -> Iterator[Outputs]:
     """Keep the feed's trace, add what it knows to the manifest, and provide the rounds' outputs.
 
-    `digest` is that of the earlier history, if the replay continues from a chain.
+    `digest` is that of the earlier history, if the replay continues from a chain. A temporary
+    folder has no use for the trace, and passes `keep_trace=False`.
     """
     users, dishonest = feed.population.names, feed.population.dishonest()
     regions = feed.trace.regions
     folder.amend(replace(folder.manifest(), users=users, dishonest=dishonest, regions=regions))
-    store_trace(feed.trace, folder.trace)
+    if keep_trace:
+        store_trace(feed.trace, folder.trace)
     with writing_archive(folder.rounds) as keep_round, writing_records(folder.records) as keep:
         yield Outputs(Totals(digest), keep_round, keep)

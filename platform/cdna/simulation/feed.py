@@ -20,7 +20,7 @@ from cdna.simulation.devices import Devices
 from cdna.simulation.false_identities import with_false_identities
 from cdna.simulation.measured_channels import MeasuredChannels
 from cdna.simulation.population import Population
-from cdna.simulation.presence import fixed_sellers, presence
+from cdna.simulation.presence import presence
 from cdna.traces.trace import Sessions, Trace
 
 _MS = 1000
@@ -68,11 +68,11 @@ class Feed:
         self.trace, self.settings, self.devices = trace, settings, Devices(settings.seed, domain)
         self.population = Population(trace.users, settings)
         self.population.take_from(trace)
-        sessions = presence(trace, settings, self.population.keys)
+        sessions, fixed = presence(trace, settings, self.population.keys)
         sessions = completed(sessions, self.population, settings)
         self._sessions = sessions = with_false_identities(sessions, self.population, settings)
         self._keys = self.population.keys[self.population.owner]
-        fixed = with_fixed_plans(fixed_sellers(trace, settings), settings)
+        fixed = with_fixed_plans(fixed, settings)
         self._fixed = completed(fixed, self.population, settings)
         self._measured = trace.spectrum and MeasuredChannels(trace, trace.spectrum, settings)
         round_ms = settings.round_s * _MS

@@ -18,12 +18,13 @@ MAX_TRACK_ROUNDS = 50_000_000
 _GRID_SIDE_M = 8e8
 
 
-def presence(trace: Trace, settings: Settings, keys: Keys) -> Sessions:
-    """Return the trace's sessions and tracks as sessions with positions, sorted by start time.
+def presence(trace: Trace, settings: Settings, keys: Keys) -> tuple[Sessions, Sessions]:
+    """Return the sessions and tracks as sessions sorted by start time, and then the fixed sellers.
 
-    Users who share a cell's position are scattered around it, and tracks are cut into rounds.
+    All have positions. Users who share a cell's position are scattered around it, and tracks are
+    cut into rounds.
     """
-    sessions, tracks, _ = _in_cells(trace, settings)
+    sessions, tracks, fixed = _in_cells(trace, settings)
     radius_m = np.where(
         np.isnan(trace.sessions.y),
         min(settings.devices.scatter_m, settings.market.range_m / 2.01),
@@ -32,12 +33,7 @@ def presence(trace: Trace, settings: Settings, keys: Keys) -> Sessions:
     x, y = np.clip(scattered(sessions, keys, radius_m), -MAX_COORDINATE_M, MAX_COORDINATE_M)
     tracked = _by_round(tracks, settings, keys, np.isnan(trace.tracks.y), trace.window)
     found = Sessions.joined([sessions._replace(x=x, y=y), clipped(tracked, trace.window)])
-    return found.take(np.argsort(found.start_ms, kind="stable"))
-
-
-def fixed_sellers(trace: Trace, settings: Settings) -> Sessions:
-    """Return the trace's fixed sellers, all with a position."""
-    return _in_cells(trace, settings)[2]
+    return found.take(np.argsort(found.start_ms, kind="stable")), fixed
 
 
 def _in_cells(trace: Trace, settings: Settings) -> list[Sessions]:

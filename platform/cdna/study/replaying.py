@@ -63,7 +63,7 @@ def replay(
                 return
             feed = Feed(read, chosen)
             loop = ReplayLoop(feed, speed, reporter(progress, "Replaying", "rounds"))
-            with writing_outputs(folder, feed) as outputs:
+            with writing_outputs(folder, feed, keep_trace=out is not None) as outputs:
                 loop.run(InProcessMarkets(feed).close_round, outputs.sinks())
             summary = outputs.totals.summary(feed)
             if out is not None:

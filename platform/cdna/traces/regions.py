@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 import msgspec
 import numpy as np
 
-from cdna.numeric.arrays import Floats
+from cdna.numeric.arrays import NONE, Floats
 
 if TYPE_CHECKING:
     from pyproj import Proj
@@ -39,6 +39,11 @@ def flat_map(lat: float, lon: float) -> "Proj":
     return Proj(f"+proj=stere +ellps=WGS84 +lat_0={lat} +lon_0={lon}")
 
 
+def in_degrees(regions: Sequence[Region] | None) -> bool:
+    """Return whether the trace with these regions gave its positions in degrees."""
+    return any(region.centre for region in regions or ())
+
+
 def own_coordinates(
     regions: Sequence[Region], x: Floats, y: Floats, margin_m: float
 ) -> dict[str, Floats]:
@@ -46,15 +51,17 @@ def own_coordinates(
 
     A position more than `margin_m` from every region was made up by the replay, and becomes NaN.
     """
-    east, north = np.full((2, len(x)), np.nan)
+    owner = np.full(len(x), NONE)
     # A position inside one region is never given to another whose margin it is in.
     for reach_m in (margin_m, 0):
-        for region in regions:
+        for number, region in enumerate(regions):
             low_x, low_y, high_x, high_y = np.add(region.box_m, np.repeat([-reach_m, reach_m], 2))
-            at = np.flatnonzero((low_x <= x) & (x <= high_x) & (low_y <= y) & (y <= high_y))
-            east[at], north[at] = x[at] - region.centre_m[0], y[at] - region.centre_m[1]
-            if region.centre and len(at):
-                flat = flat_map(*region.centre)
-                east[at], north[at] = np.round(flat(east[at], north[at], inverse=True), 7)
-    in_degrees = any(region.centre for region in regions)
-    return {"lat": north, "lon": east} if in_degrees else {"x": east, "y": north}
+            owner[(low_x <= x) & (x <= high_x) & (low_y <= y) & (y <= high_y)] = number
+    east, north = np.full((2, len(x)), np.nan)
+    for number, region in enumerate(regions):
+        at = np.flatnonzero(owner == number)
+        east[at], north[at] = x[at] - region.centre_m[0], y[at] - region.centre_m[1]
+        if region.centre and len(at):
+            flat = flat_map(*region.centre)
+            east[at], north[at] = np.round(flat(east[at], north[at], inverse=True), 7)
+    return {"lat": north, "lon": east} if in_degrees(regions) else {"x": east, "y": north}

@@ -12,6 +12,7 @@ from cdna.runs.archive import ArchivedRound, archived_markets
 from cdna.runs.folder import Manifest, RunFolder
 from cdna.runs.positions import places_of, trace_positions
 from cdna.runs.service import demand_gb
+from cdna.traces.regions import in_degrees
 from cdna_app.audit.periods import unix_time
 
 _ROWS_AT_ONCE = 100_000
@@ -48,7 +49,7 @@ class _Writer:
         }
         self._bids, self._offers = Counter[str](), Counter[str]()
         self._places = [np.empty((0, 2))]
-        self._in_degrees = any(region.centre for region in manifest.regions or ())
+        self._in_degrees = in_degrees(manifest.regions)
 
     def add(self, when: tuple[str, int, str], archived: ArchivedRound) -> None:
         snapshot, result = archived

@@ -78,10 +78,12 @@ def _as_in_release_1(text: Text, options: ReadOptions, purpose: Purpose) -> Tabl
         return bonnmotion.read(text)._replace(titled=True)
     try:
         sample = json_lines.flat(text) if is_json else delimited.read(beginning(text))
-        head = [row for _, row in islice(sample.rows, HEADER_ROWS)]
+        head = list(islice(sample.rows, HEADER_ROWS))
         columns = None if is_json and options.lists_columns else options.columns
-        layout = find_layout(sample, head, columns, purpose != Purpose.TRACE)
+        layout = find_layout(sample, [row for _, row in head], columns, purpose != Purpose.TRACE)
         classify(text.name, layout.columns, purpose, strict=False)
     except InputError:
         return None
-    return json_lines.flat(text)._replace(titled=True) if is_json else delimited.read(text)
+    if is_json:
+        return sample._replace(rows=chain(head, sample.rows), titled=True)
+    return delimited.read(text)
