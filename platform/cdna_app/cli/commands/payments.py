@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 from cdna.errors import FaultError, InputError
-from cdna.identity.keys import as_address
 from cdna_app.audit.names import known_user
 from cdna_app.cli import terminal
 from cdna_app.cli.commands.options import AsJson, Keystore
@@ -72,6 +71,7 @@ def claim(
 
 def _identify(source: "AuditSource", user: str) -> tuple[str, str]:
     """Return the id and the address of `user`, even if a fault on the chain spoils the index."""
+    from cdna.identity.keys import as_address
     from cdna_ledger.index.queries import address_of
 
     try:
