@@ -16,17 +16,13 @@ import numpy as np
 
 from cdna.numeric.arrays import Floats
 from cdna.report.estimates import estimate
-from cdna.runs.in_process import InProcessMarkets
-from cdna.runs.loop import ReplayLoop
-from cdna.runs.sinks import archive_sink, records_sink
-from cdna.runs.totals import Totals
 from cdna.settings import Settings, changed
 from cdna.simulation.bidders import Bidder, BidderFactory, OrderResult, register_bidder
 from cdna.simulation.bidders.learning import FACTORS, Learning
 from cdna.simulation.bidders.truthful import Truthful
 from cdna.simulation.defaults import completed
-from cdna.simulation.feed import Feed
 from cdna.simulation.population import Population
+from cdna.study.tasks import summary_of
 from cdna.traces.reader import read_trace
 from cdna.traces.trace import Trace
 
@@ -84,10 +80,7 @@ def measure(
         lambda sells, random: Measured((seller if sells else buyer)(sells, random), results),
     )
     settings = changed(settings, {"devices": {"bidder": "measured", "bidder_share": share}})
-    feed, totals = Feed(with_seller_costs(trace, settings), settings), Totals()
-    sinks = [totals.add_round, records_sink(totals.add_records), archive_sink(totals.add_archived)]
-    ReplayLoop(feed).run(InProcessMarkets(feed).close_round, sinks)
-    summary = totals.summary(feed)
+    summary = summary_of(with_seller_costs(trace, settings), settings)
     surplus = (sum(r.surplus for r in results if r.sells == sells) for sells in (False, True))
     payments = -summary.net["secondary_operator"]
     return np.array([*surplus, summary.offload_share, summary.mean_price, payments], float)

@@ -83,6 +83,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
 
 
-def open_read_only(path: Path) -> sqlite3.Connection:
-    """Open an existing SQLite database, with a connection that cannot change it."""
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
+def open_read_only(path: Path, *, any_thread: bool = False) -> sqlite3.Connection:
+    """Open an existing SQLite database, with a connection that cannot change it.
+
+    With `any_thread`, several threads may use it, one at a time, as a streamed answer does.
+    """
+    uri = f"{path.resolve().as_uri()}?mode=ro"
+    return sqlite3.connect(uri, uri=True, check_same_thread=not any_thread)

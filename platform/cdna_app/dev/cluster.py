@@ -33,9 +33,7 @@ def start_worker(
     return ChildProcess(f"the {role} worker", command, log, environment)
 
 
-def dev_cluster(
-    ledger: LedgerChoice, tell: Callable[[str], None], settings: Settings | None = None
-) -> Services:
+def dev_cluster(ledger: LedgerChoice, tell: Callable[[str], None], settings: Settings) -> Services:
     """Return a context manager that runs a private broker and its workers in a temporary folder.
 
     The market worker loads the plug-ins that `settings` names, so they must be the user's own.
@@ -44,7 +42,7 @@ def dev_cluster(
         PluginError: at once, if one of those plug-ins exists only in this process.
     """
     options = []
-    for key, name in needed_plug_ins(settings or Settings()).items():
+    for key, name in needed_plug_ins(settings).items():
         if REGISTRIES[key].is_local(name):
             raise PluginError(
                 f"the {REGISTRIES[key].kind} {quoted(name)} exists only in this process, so a "

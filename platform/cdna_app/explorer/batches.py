@@ -1,7 +1,7 @@
 """The batches of a chain, as the chain itself has them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from cdna.errors import FaultError
@@ -30,7 +30,8 @@ def batches(entry: Entry, numbers: range) -> list[dict[str, Any]]:
     if not numbers:
         return []
     with chain_of(entry).ledger() as ledger:
-        found = list(map(_described, ledger.batches(max(numbers) + 1, first=min(numbers))))
+        logged = ledger.batches(max(numbers) + 1, first=min(numbers))
+        found = [_described(each, _records(each)) for each in logged]
     return found[:: numbers.step]
 
 
@@ -44,7 +45,8 @@ def batch(entry: Entry, number: int) -> dict[str, Any]:
         query = "SELECT market, origin_s, round_s FROM markets"
         clocks = {market: clock for market, *clock in db.execute(query)}
     trades: Counter[tuple[str, int]] = Counter()
-    for market, round_, record in _records(logged):
+    records = list(_records(logged))
+    for market, round_, record in records:
         trades[market, round_] += isinstance(record, Trade)
 
     def time(market: str, round_: int) -> str | None:
@@ -52,7 +54,7 @@ def batch(entry: Entry, number: int) -> dict[str, Any]:
         clock = clocks.get(market)
         return iso_time(clock[0] + round_ * clock[1]) if clock else None
 
-    return _described(logged) | {
+    return _described(logged, records) | {
         "rounds": [
             {"market": market, "round": round_, "time": time(market, round_), "trades": held}
             for (market, round_), held in trades.items()
@@ -62,8 +64,8 @@ def batch(entry: Entry, number: int) -> dict[str, Any]:
     }
 
 
-def _described(logged: LoggedBatch) -> dict[str, Any]:
-    records = [record for *_, record in _records(logged)]
+def _described(logged: LoggedBatch, decoded: Iterable[tuple[str, int, Record]]) -> dict[str, Any]:
+    records = [record for *_, record in decoded]
     return {
         "batch": logged.sequence,
         "block": logged.block,

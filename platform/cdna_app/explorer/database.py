@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 from filelock import FileLock
 
 from cdna.documents.atomic import new_database, unwritable
+from cdna.documents.reading import open_read_only
 from cdna.errors import FaultError
 from cdna.runs.folder import RunFolder
 from cdna_app.explorer.cache_files import private_folder, prune
@@ -48,7 +49,7 @@ def open_database(entry: Entry) -> Iterator[sqlite3.Connection]:
 @contextmanager
 def _growing(entry: Entry) -> Iterator[sqlite3.Connection]:
     try:
-        db = _followers.setdefault(entry, Follower()).snapshot(entry, _connect)
+        db = _followers.setdefault(entry, Follower()).snapshot(entry)
     except sqlite3.OperationalError as error:
         _followers.pop(entry, None)
         raise unwritable("the explorer's cache", error) from None
@@ -61,7 +62,7 @@ def _finished(entry: Entry, folder: RunFolder) -> Iterator[sqlite3.Connection]:
     whose, state = _digest(folder.path.resolve()), _digest(f"{_FORMAT} {entry.stamp()}")
     path = private_folder() / f"{whose}-{state}.sqlite"
     try:
-        db = _connect(path)
+        db = open_read_only(path, any_thread=True)
     except sqlite3.OperationalError:
         # Runs share 256 locks, so that lock files do not pile up.
         with FileLock(path.with_name(f"{whose[:2]}.lock")):
@@ -69,7 +70,7 @@ def _finished(entry: Entry, folder: RunFolder) -> Iterator[sqlite3.Connection]:
                 for older in path.parent.glob(f"{whose}-*.sqlite"):
                     older.unlink(missing_ok=True)
                 _build(path, entry, folder)
-            db = _connect(path)
+            db = open_read_only(path, any_thread=True)
         prune(keep=path)
     with suppress(OSError):
         os.utime(path)  # The cache drops the least recently used first.
@@ -88,11 +89,6 @@ def _build(path: Path, entry: Entry, folder: RunFolder) -> None:
 
     with new_database(path) as db:
         fill_finished(db, entry.source, folder)
-
-
-def _connect(path: Path) -> sqlite3.Connection:
-    """Open `path` for reading. A streamed answer is read from several threads, one at a time."""
-    return sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, check_same_thread=False)
 
 
 def _digest(what: object) -> str:

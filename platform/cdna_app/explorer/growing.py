@@ -3,10 +3,9 @@
 import sqlite3
 import threading
 import weakref
-from collections.abc import Callable
 from contextlib import ExitStack, closing
-from pathlib import Path
 
+from cdna.documents.reading import open_read_only
 from cdna.errors import FaultError
 from cdna_app.audit.source import AuditSource
 from cdna_app.explorer.cache_files import Scratch, prune
@@ -27,9 +26,7 @@ class Follower:
         self._copy: _Copy | None = None
         self._stamp = self._fault = ""
 
-    def snapshot(
-        self, entry: Entry, connect: Callable[[Path], sqlite3.Connection]
-    ) -> sqlite3.Connection:
+    def snapshot(self, entry: Entry) -> sqlite3.Connection:
         """Catch up, and return a connection that keeps seeing this state as the chain grows."""
         stamp = _stamp(entry)
         with self._lock:
@@ -43,7 +40,7 @@ class Follower:
                 except FaultError as error:
                     self._fault = str(error)
                     raise
-            db = connect(self._copy.path)
+            db = open_read_only(self._copy.path, any_thread=True)
             db.execute("BEGIN")
             db.execute("SELECT 1 FROM markets").fetchall()
             return db

@@ -8,7 +8,7 @@ from cdna.documents.wording import plural, quoted
 from cdna.errors import FaultError, InputError
 from cdna.model.records import Report
 from cdna_app.audit.evidence import audit_source
-from cdna_app.audit.names import unknown
+from cdna_app.audit.names import is_known, unknown
 from cdna_app.audit.source import AuditSource
 from cdna_app.audit.verify import verify_source
 from cdna_app.explorer.catalog import Entry
@@ -43,7 +43,7 @@ def receipt_of(entry: Entry, trade: str) -> Receipt:
     """Return a trade with the proofs that the chain holds it."""
     source = chain_of(entry)
     with open_database(entry) as db, source.ledger() as ledger:
-        if not db.execute("SELECT 1 FROM trades WHERE id = ?", (trade,)).fetchone():
+        if not is_known(db, "trade", trade):
             raise NotFoundError(unknown(db, "trade", trade))
         try:
             return make_receipt(ledger, db, trade)

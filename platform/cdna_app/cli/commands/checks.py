@@ -1,6 +1,7 @@
 """The `cdna audit` commands that verify a chain, and make and check receipts."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,6 +16,26 @@ from cdna_app.cli.commands.targets import Plugins, load_plugin_options, takes_so
 
 if TYPE_CHECKING:
     from cdna_app.audit.source import AuditSource
+    from cdna_ledger.audit.rounds.verdict import RoundsVerdict
+    from cdna_ledger.audit.verify import Verdict
+
+
+def print_verdict(
+    verdict: "Verdict | RoundsVerdict", caveat: str, more: Sequence[tuple[str, str]] = ()
+) -> None:
+    """Print an audit's outcome, `more`, and its findings. `caveat` explains a partial audit."""
+    passed = ("Verified", verdict.extent())
+    if verdict.unchecked:
+        passed = ("Partial", f"no fault in {verdict.extent()}, but {caveat}")
+    terminal.print_facts(
+        [
+            ("FAILED", verdict.extent()) if verdict.faults else passed,
+            *more,
+            *(("Unchecked", each) for each in verdict.unchecked),
+            *(("Note", note) for note in verdict.notes),
+            *(("Fault", fault) for fault in verdict.faults),
+        ]
+    )
 
 
 @takes_source()
@@ -43,19 +64,8 @@ def verify(
     if as_json:
         terminal.print_json({"ok": not verdict.faults, **msgspec.to_builtins(verdict)})
     else:
-        passed = ("Verified", verdict.extent())
-        if verdict.unchecked:
-            passed = ("Partial", f"no fault in {verdict.extent()}, but trust is not checked")
-        terminal.print_facts(
-            [
-                ("FAILED", verdict.extent()) if verdict.faults else passed,
-                ("Head", verdict.head or "-"),
-                ("Digest", verdict.digest or "-"),
-                *(("Unchecked", each) for each in verdict.unchecked),
-                *(("Note", note) for note in verdict.notes),
-                *(("Fault", fault) for fault in verdict.faults),
-            ]
-        )
+        digests = [("Head", verdict.head or "-"), ("Digest", verdict.digest or "-")]
+        print_verdict(verdict, "trust is not checked", digests)
     raise typer.Exit(1 if verdict.faults else 0)
 
 

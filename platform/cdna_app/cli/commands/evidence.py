@@ -7,6 +7,7 @@ import typer
 
 from cdna.errors import InputError
 from cdna_app.cli import terminal
+from cdna_app.cli.commands.checks import print_verdict
 from cdna_app.cli.commands.options import AsJson
 from cdna_app.cli.commands.targets import Plugins, load_plugin_options, takes_source
 
@@ -49,17 +50,7 @@ def rounds(
     if as_json:
         terminal.print_json({"ok": verdict.ok, **msgspec.to_builtins(verdict)})
     else:
-        passed = ("Verified", verdict.extent())
-        if verdict.unchecked:
-            passed = ("Partial", f"no fault in {verdict.extent()}, but not all was checked")
-        terminal.print_facts(
-            [
-                ("FAILED", verdict.extent()) if verdict.faults else passed,
-                *(("Unchecked", each) for each in verdict.unchecked),
-                *(("Note", note) for note in verdict.notes),
-                *(("Fault", fault) for fault in verdict.faults),
-            ]
-        )
+        print_verdict(verdict, "not all was checked")
     raise typer.Exit(0 if verdict.ok else 1)
 
 
