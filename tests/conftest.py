@@ -53,15 +53,19 @@ def run(small_run, tmp_path):
     return shutil.copytree(small_run, tmp_path / "run")
 
 
+@pytest.fixture(autouse=True)
+def _plug_ins_end_with_the_test(monkeypatch):
+    for registry in REGISTRIES.values():
+        monkeypatch.setattr(registry, "_loaded", {})
+        monkeypatch.setattr(registry, "plug_ins", {})
+
+
 @pytest.fixture
 def package(tmp_path, monkeypatch):
     """An installed package of plug-ins in the working directory, which is not imported yet."""
     package = Package(tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    for registry in REGISTRIES.values():
-        monkeypatch.setattr(registry, "_loaded", {})
-        monkeypatch.setattr(registry, "plug_ins", {})
     yield package
     package.forget()
 

@@ -1,6 +1,7 @@
 import pytest
 
 from cdna.identity.keys import Key
+from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.chain.node import operate_node
 from tests.support.proxy import Answers, Clock, proxy
 
@@ -8,6 +9,20 @@ from tests.support.proxy import Answers, Clock, proxy
 @pytest.fixture
 def clock(monkeypatch):
     return Clock(monkeypatch)
+
+
+@pytest.fixture
+def operator(tmp_path):
+    """The operator of a new ledger on an embedded chain."""
+    with operate_embedded(tmp_path / "chain.sqlite") as operator:
+        yield operator
+
+
+@pytest.fixture
+def old(tmp_path):
+    """The same for a ledger of version 1."""
+    with operate_embedded(tmp_path / "chain.sqlite", 1) as operator:
+        yield operator
 
 
 @pytest.fixture

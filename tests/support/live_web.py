@@ -103,14 +103,12 @@ class LiveApi(Api):
 
 @contextmanager
 def served_live(config, *folders, health=()):
-    """Serve the live markets that `config` names, and yield a `LiveApi` that also has `live`."""
+    """Serve the live markets that `config` names, and yield a `LiveApi`."""
     with (
         live_markets(config, health) as live,
         serving(create_app(Catalog(folders), live=live)) as url,
     ):
-        api = LiveApi(url)
-        api.live = live
-        yield api
+        yield LiveApi(url)
 
 
 @contextmanager

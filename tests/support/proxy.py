@@ -9,8 +9,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
 import requests
+from eth_utils.abi import function_abi_to_4byte_selector
 
-from cdna.identity.keccak import keccak, to_hex
+from cdna.identity.keccak import to_hex
 from cdna_ledger.contract.artifact import artifact
 
 SEND, ESTIMATE, RECEIPT = "eth_sendRawTransaction", "eth_estimateGas", "eth_getTransactionReceipt"
@@ -19,9 +20,7 @@ DROP = None
 """The answer that closes the connection without a word."""
 _AT_A_BLOCK = ("eth_call", "eth_getCode", "eth_getBalance", "eth_getTransactionCount", ESTIMATE)
 _FUNCTIONS = {
-    to_hex(keccak(f"{f['name']}({','.join(i['type'] for i in f['inputs'])})".encode())[:4]): f[
-        "name"
-    ]
+    to_hex(function_abi_to_4byte_selector(f)): f["name"]
     for f in artifact()["abi"]
     if f["type"] == "function"
 }

@@ -18,12 +18,6 @@ from tests.support.markets import pair
 PAGE = (Path(__file__).parents[3] / "docs/radio.md").read_text()
 
 
-@pytest.fixture(autouse=True)
-def _models_are_forgotten_after_each_test(monkeypatch):
-    monkeypatch.setattr(RADIOS, "_loaded", {})
-    monkeypatch.setattr(RADIOS, "plug_ins", {})
-
-
 def snapshot_under(model, **fields):
     register_radio("mine", model)
     return cdna.load_snapshot(pair(settings={"radio": "mine"}, **fields))

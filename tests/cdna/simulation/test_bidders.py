@@ -16,7 +16,7 @@ from cdna.runs.in_process import InProcessMarkets
 from cdna.runs.loop import ReplayLoop
 from cdna.runs.sinks import records_sink
 from cdna.runs.totals import Totals
-from cdna.simulation.bidders import BIDDERS, OrderResult, register_bidder
+from cdna.simulation.bidders import OrderResult, register_bidder
 from cdna.simulation.bidders.learning import Learning
 from cdna.simulation.bidders.truthful import Truthful
 from cdna_app.replays.run import run_replay
@@ -24,12 +24,6 @@ from tests.cdna.simulation.test_what_ifs import NINE_S, feed_of, near, people, r
 from tests.test_docs import blocks, codes, section
 
 LEARNING = {"bidder": "learning"}
-
-
-@pytest.fixture(autouse=True)
-def _registrations_end_with_the_test(monkeypatch):
-    monkeypatch.setattr(BIDDERS, "_loaded", {})
-    monkeypatch.setattr(BIDDERS, "plug_ins", {})
 
 
 @pytest.fixture

@@ -5,18 +5,11 @@ from msgspec.structs import astuple, replace
 
 from cdna.identity.signing import Domain
 from cdna.model.records import Commitment, PayBasis, Report, Score, Trade
-from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.format.batches import Batch, Packer
 from cdna_ledger.history.faults import Faults
 from cdna_ledger.settlement import payments
 from tests.support.command import cdna
 from tests.support.ledgers import record, true_history
-
-
-@pytest.fixture
-def operator(tmp_path):
-    with operate_embedded(tmp_path / "chain.sqlite") as operator:
-        yield operator
 
 
 def faults(folder):

@@ -7,18 +7,11 @@ from cdna.model.events import Bid, Match, Offer, Report
 from cdna.model.records import Commitment, PayBasis, Trade
 from cdna.settings import Settings
 from cdna_ledger.audit.verify import verify
-from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.chain.operator import Operator
 from cdna_ledger.format.batches import Batch, Packer
 from cdna_ledger.format.merkle import EMPTY_HEAD, next_head
 from cdna_ledger.recording.restore import restore
 from tests.support.ledgers import KEYS, record, true_history
-
-
-@pytest.fixture
-def old(tmp_path):
-    with operate_embedded(tmp_path / "chain.sqlite", 1) as operator:
-        yield operator
 
 
 @pytest.fixture

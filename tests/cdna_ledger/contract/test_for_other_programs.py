@@ -12,7 +12,7 @@ import pytest
 from cdna.errors import InputError
 from cdna.model.records import Charter, Round, Score, User
 from cdna_ledger.audit.scores import score_proof
-from cdna_ledger.chain.embedded import operate_embedded, read_embedded
+from cdna_ledger.chain.embedded import read_embedded
 from cdna_ledger.chain.node import operate_node
 from cdna_ledger.format.batches import Batch
 from cdna_ledger.index.builder import IndexBuilder
@@ -25,12 +25,6 @@ pytestmark = pytest.mark.slow
 CHARTER = Charter(0, 60, 2, "distributed", 0.5, {"model": "paper"})
 WIDTHS = [0, 127, 128, 255, 256, 2**16 - 1, 2**16, 2**32 - 1, 2**32, 2**62]
 """The numbers on both sides of each change in the length of MessagePack's encoding."""
-
-
-@pytest.fixture
-def operator(tmp_path):
-    with operate_embedded(tmp_path / "chain.sqlite") as operator:
-        yield operator
 
 
 @pytest.fixture

@@ -9,7 +9,6 @@ from msgspec.structs import replace
 from cdna.errors import FaultError, InputError
 from cdna.model.records import Trade
 from cdna_ledger.audit.verify import verify
-from cdna_ledger.chain.embedded import operate_embedded
 from cdna_ledger.chain.operator import Operator
 from cdna_ledger.chain.transactions import Transaction
 from cdna_ledger.recording.move import move
@@ -22,12 +21,6 @@ SELLER = KEYS["s"].address
 
 class KilledError(Exception):
     pass
-
-
-@pytest.fixture
-def old(tmp_path):
-    with operate_embedded(tmp_path / "chain.sqlite", 1) as operator:
-        yield operator
 
 
 def test_a_move_that_is_killed_after_every_transaction_ends_in_one_true_copy(old, monkeypatch):

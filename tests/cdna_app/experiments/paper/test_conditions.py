@@ -105,8 +105,6 @@ def test_a_setting_reaches_the_experiments_that_it_concerns(experiment, changes,
 def test_the_users_scheme_is_compared_with_the_built_in_ones(tmp_path, monkeypatch):
     (tmp_path / "idle_scheme.py").write_text("def idle(links):\n    return []\n")
     monkeypatch.syspath_prepend(tmp_path)
-    for name in ("_loaded", "plug_ins"):
-        monkeypatch.setattr(cdna.schemes.SCHEMES, name, {})
     monkeypatch.setattr(schemes, "SELLERS", (3,))
     settings = settings_with({"scheme": "idle_scheme:idle"})
     assert schemes.run(1, settings)["idle_scheme:idle", "matches"] == [0]
