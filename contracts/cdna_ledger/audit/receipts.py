@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 import msgspec
 from msgspec import UNSET, Meta, Raw
 
+from cdna.documents.validation import DECODE_ERRORS
 from cdna.documents.wording import quoted
 from cdna.engine.trades import SCHEMES_WITH_PAY_BASIS
 from cdna.errors import FaultError, InputError
@@ -194,7 +195,7 @@ def _read_leaf(leaf: bytes, batch: LoggedBatch) -> _Proven:
     """Decode a leaf of `batch`, or raise `FormatError`. An operator can put anything in a tree."""
     try:
         market, number, raw = _decode_leaf(leaf)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+    except DECODE_ERRORS as error:
         raise FormatError(f"a leaf of batch {batch.sequence} is no record ({error})") from None
     return _Proven(market, number, read_record(raw), Place(batch.sequence, batch.block, batch.tx))
 

@@ -11,6 +11,7 @@ from typing import Annotated, NamedTuple
 import msgspec
 from msgspec import Meta, Raw
 
+from cdna.documents.validation import DECODE_ERRORS
 from cdna.model.records import Count, Record, Round
 from cdna_ledger.format import lean
 from cdna_ledger.format.merkle import MerkleTree
@@ -72,7 +73,7 @@ def read_record(raw: Raw | bytes) -> Record:
     """Decode one record of a part, or raise `FormatError`."""
     try:
         record: Record = _decode_record(raw)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+    except DECODE_ERRORS as error:
         raise FormatError(f"a record cannot be decoded ({error})") from None
     return record
 

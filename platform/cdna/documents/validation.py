@@ -12,6 +12,9 @@ from cdna.errors import InputError
 
 T = TypeVar("T")
 
+DECODE_ERRORS = (msgspec.DecodeError, UnicodeError, RecursionError)
+"""All that msgspec raises for bytes that are damaged, or of another type."""
+
 
 class Strict(msgspec.Struct, frozen=True, forbid_unknown_fields=True, gc=False):
     """The base class of documents in which a misspelt or unknown field is an error."""

@@ -7,12 +7,12 @@ from typing import Any, TypeVar, get_args
 
 import msgspec
 
+from cdna.documents.validation import DECODE_ERRORS
 from cdna.model.events import Notice
 from cdna_streams.wire.messages import Rejection, Result
 from cdna_streams.wire.nesting import shallow
 from cdna_streams.wire.topics import Message
 
-_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 _NOTICES = {kind.__struct_config__.tag: kind for kind in get_args(Notice)}
 _read_known_result = msgspec.json.Decoder(Result).decode
 _read_object = msgspec.json.Decoder(dict[str, Any]).decode
@@ -25,7 +25,7 @@ def decoded(message: Message, read: Callable[[bytes], _T]) -> _T | None:
     """Return what `read` makes of the message. If it is unreadable, warn and return None."""
     try:
         return read(message.value)
-    except _UNREADABLE as error:
+    except DECODE_ERRORS as error:
         cause = message.unreadable[1] if message.unreadable else error
         logger.warning("passed over offset %d of %s: %s", message.offset, message.log, cause)
         return None

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from cdna.documents.validation import Strict
+from cdna.documents.validation import DECODE_ERRORS, Strict
 from cdna.errors import InputError
 from cdna.identity.keys import Key
 from cdna.identity.signing import Domain, signed_report
@@ -74,5 +74,5 @@ def drafted_reports(text: str, source: str) -> list[tuple[str, events.Match, eve
 def _read(text: str, source: str) -> _Draft:
     try:
         return msgspec.json.decode(text.lstrip("\ufeff"), type=_Draft)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+    except DECODE_ERRORS as error:
         raise InputError(f"{source}: {error}.") from None

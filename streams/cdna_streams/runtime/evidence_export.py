@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import msgspec
 
+from cdna.documents.validation import DECODE_ERRORS
 from cdna_ledger.evidence.file import KeepEvidence
 from cdna_streams.kafka.broker import Broker
 from cdna_streams.wire.entries import Evidence, read_evidence
@@ -63,5 +64,5 @@ def _rounds(broker: Broker, log: Log, end: int) -> Iterator[tuple[str, int, byte
 def _pieces(broker: Broker, log: Log, end: int) -> Iterator[Evidence]:
     """Yield the pieces that can be read. An audit names each round that the others leave out."""
     for message in broker.read(log, broker.first_offset(log), end):
-        with suppress(msgspec.DecodeError, UnicodeError, RecursionError):
+        with suppress(*DECODE_ERRORS):
             yield read_evidence(message.value)

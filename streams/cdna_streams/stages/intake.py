@@ -7,6 +7,7 @@ from typing import Any, get_args
 import msgspec
 from msgspec import Raw
 
+from cdna.documents.validation import DECODE_ERRORS
 from cdna.documents.wording import quoted
 from cdna.identity.signing import Domain, ReportTerms, signer
 from cdna.model import events
@@ -31,7 +32,6 @@ _ALLOWED = {
     Topic.REPORTS: {events.Report, Open, Close},
 }
 _NULL = Raw(b"null")
-_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 logger = logging.getLogger(__name__)
 
 
@@ -111,7 +111,7 @@ def _request(value: bytes) -> tuple[Request, list[Raw]]:
     try:
         request = _read_request(value)
         sent = _read_list(request.events)
-    except _UNREADABLE as error:
+    except DECODE_ERRORS as error:
         raise _other_version(value) or _refusal(value, error) from None
     if len(sent) > MAX_EVENTS:
         raise RefusedError(Refusal.OVERSIZED, f"a message has at most {MAX_EVENTS:,} events")
@@ -131,7 +131,7 @@ def _all_valid_orders(request: Request, topic: Topic) -> bool:
         return (
             topic == Topic.BIDS and set(map(type, _read_events(request.events))) <= _ALLOWED[topic]
         )
-    except _UNREADABLE:
+    except DECODE_ERRORS:
         return False
 
 
@@ -139,7 +139,7 @@ def _check(raw: Raw, topic: Topic, request: Request) -> None:
     """Refuse an event that is malformed, on the wrong topic, or a report without a valid proof."""
     try:
         event = _read_event(raw)
-    except _UNREADABLE as error:
+    except DECODE_ERRORS as error:
         raise _refusal(b"[[" + raw, error) from None
     if type(event) not in _ALLOWED[topic]:
         raise RefusedError(Refusal.WRONG_TOPIC, "reports go to reports, and all else to bids")
@@ -162,7 +162,7 @@ def _other_version(value: bytes) -> RefusedError | None:
     """
     try:
         version = msgspec.json.decode(value, type=_Versioned).version
-    except _UNREADABLE:
+    except DECODE_ERRORS:
         return None
     detail = f"the version is {quoted(version)}, and this market speaks {VERSION}"
     return None if version == VERSION else RefusedError(Refusal.UNKNOWN_VERSION, detail)

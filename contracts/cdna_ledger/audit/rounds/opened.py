@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 from msgspec import Raw
 
-from cdna.documents.validation import validated
+from cdna.documents.validation import DECODE_ERRORS, validated
 from cdna.documents.wording import plural, quoted
 from cdna.engine.charter import chartered
 from cdna.errors import InputError
@@ -20,7 +20,6 @@ from cdna_ledger.format.batches import FormatError
 from cdna_ledger.format.merkle import MerkleTree
 
 _read_event = msgspec.json.Decoder(Bid | Offer | Withdraw).decode
-_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 
 
 class EvidenceError(Exception):
@@ -40,7 +39,7 @@ class Message(NamedTuple):
         """Decode a message. If it holds no list, it has no events."""
         try:
             texts = split_events(signed.events)
-        except _UNREADABLE:
+        except DECODE_ERRORS:
             texts = []
         return cls(signed, texts, list(map(read_event, texts)))
 
@@ -61,7 +60,7 @@ def read_event(text: bytes | Raw) -> Order | Withdraw | None:
     """Return the order or the withdrawal in `text`, or None if it is anything else."""
     try:
         event: Order | Withdraw = _read_event(text)
-    except _UNREADABLE:
+    except DECODE_ERRORS:
         return None
     return event
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
+from cdna.documents.validation import DECODE_ERRORS
 from cdna.documents.wording import quoted
 from cdna.errors import InputError
 from cdna.traces.encoding import Text
@@ -48,7 +49,7 @@ def features_in(text: Text) -> Features | None:
     content = f'{{"type":"list","features":{whole}}}' if opening.startswith("[") else whole
     try:
         document = _decoded(content)
-    except (msgspec.DecodeError, RecursionError, UnicodeError) as error:
+    except DECODE_ERRORS as error:
         found = _in_sequence(whole)
         if found is None:
             raise InputError(
@@ -74,7 +75,7 @@ def _in_sequence(whole: str) -> Features | None:
             continue
         try:
             document = _decoded(record)
-        except (msgspec.DecodeError, RecursionError, UnicodeError):
+        except DECODE_ERRORS:
             if '"features"' in record or record == "[":
                 return None
             document = _Document()

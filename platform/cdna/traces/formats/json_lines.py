@@ -6,6 +6,7 @@ from typing import Any
 
 import msgspec
 
+from cdna.documents.validation import DECODE_ERRORS
 from cdna.errors import InputError
 from cdna.traces.encoding import Text
 from cdna.traces.formats.columns import field_of
@@ -73,11 +74,11 @@ def parsed(document: str) -> object:
     """Decode a JSON document, or return None if it is invalid."""
     try:
         return msgspec.json.decode(document)
-    except (msgspec.DecodeError, RecursionError, UnicodeError):
+    except DECODE_ERRORS:
         pass
     try:
         return msgspec.json.decode(without_nan(document))
-    except (msgspec.DecodeError, RecursionError, UnicodeError):
+    except DECODE_ERRORS:
         return None
 
 

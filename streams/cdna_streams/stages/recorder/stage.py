@@ -10,6 +10,7 @@ from typing import Protocol
 
 import msgspec
 
+from cdna.documents.validation import DECODE_ERRORS
 from cdna.documents.wording import quoted
 from cdna.model.events import Refusal
 from cdna.model.records import Count, Round
@@ -29,7 +30,6 @@ _FULL_BYTES = MAX_PAYLOAD_BYTES - 4096
 
 It is below the limit, so that the headers of the parts do not spill into a batch of their own.
 """
-_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 logger = logging.getLogger(__name__)
 
 
@@ -83,7 +83,7 @@ class RecorderStage(Stage):
         """Take an entry, and return the batches that it seals or the reports that it relays."""
         try:
             taken = _read(message.value)
-        except _UNREADABLE as error:
+        except DECODE_ERRORS as error:
             return self._unreadable(message, error)
         if isinstance(taken, entries.Flush):
             return self._seal(taken.run) if taken.run in self.runs else []
@@ -150,7 +150,7 @@ class RecorderStage(Stage):
         """
         try:
             heading = msgspec.msgpack.decode(message.value, type=_Heading)
-        except _UNREADABLE:
+        except DECODE_ERRORS:
             source = f"{message.log}/{message.offset}"
             logger.error("an entry cannot be read", extra={"entry": source, "cause": str(error)})
             return []
